@@ -15,8 +15,8 @@ from benchmarks.support.clips import Clip
 from benchmarks.support.codecs import x264
 from benchmarks.support.scores import print_table
 from stillwatch.cli.masking import masked
-from stillwatch.events.detector import Detector
-from stillwatch.events.rules import Rules
+from stillwatch_client.detect.detector import Detector
+from stillwatch_client.detect.rules import Rules
 from stillwatch_client.video import VideoReader
 from stillwatch_codec.frame import Frame
 from stillwatch_codec.mask import create_mask

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from stillwatch.events.detection import Detection
 from stillwatch.ingest.detections import EventWriter, Watcher
 from stillwatch.store import Store
 from stillwatch.store.keys import key
 from stillwatch.store.leases import LeaseLost
 from stillwatch.times import SECOND_US, from_rfc3339, now_us
+from stillwatch_client.detect.detection import Detection
 from stillwatch_codec.errors import StillwatchError
 from tests.support.scenes import scene
 from tests.support.service import running_service

@@ -7,11 +7,11 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stillwatch.events.rules import DEFAULT_SENSITIVITY, SENSITIVITY_RANGE, Polygon, Rules, Zone
+from stillwatch_client.detect.rules import DEFAULT_SENSITIVITY, SENSITIVITY_RANGE, Polygon, Rules, Zone
 from stillwatch_codec.settings import CHOICES
 
 if TYPE_CHECKING:
-    from stillwatch.events.detection import Detection
+    from stillwatch_client.detect.detection import Detection
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from stillwatch.cli.masking import masked
     from stillwatch.cli.progress import compile_progress, progress
-    from stillwatch.events.detector import Detector
+    from stillwatch_client.detect.detector import Detector
     from stillwatch_client.video import VideoReader
 
     detector = Detector(Rules(args.sensitivity, tuple(args.zone), tuple(args.ignore)))

@@ -5,14 +5,14 @@ import logging
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from stillwatch.events.detection import Detection
-from stillwatch.events.detector import Detector
-from stillwatch.events.rules import Rules, Zone
 from stillwatch.ingest.thumbnails import thumbnail_path, write_thumbnail
 from stillwatch.store.cameras import Areas
 from stillwatch.store.events import Event
 from stillwatch.store.leases import Lease
 from stillwatch.times import SECOND_US
+from stillwatch_client.detect.detection import Detection
+from stillwatch_client.detect.detector import Detector
+from stillwatch_client.detect.rules import Rules, Zone
 from stillwatch_codec.decoder import Decoder
 
 if TYPE_CHECKING:

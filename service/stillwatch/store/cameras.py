@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field
 from redis.asyncio import Redis
 
-from stillwatch.events.rules import DEFAULT_SENSITIVITY, SENSITIVITY_RANGE
 from stillwatch.store.keys import key
 from stillwatch.store.leases import Command, Lease, Leases
+from stillwatch_client.detect.rules import DEFAULT_SENSITIVITY, SENSITIVITY_RANGE
 from stillwatch_codec.errors import StillwatchError
 from stillwatch_codec.settings import Settings
 

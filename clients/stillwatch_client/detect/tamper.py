@@ -4,18 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stillwatch.events.detection import Detection
-from stillwatch.events.glance import Glance
+from stillwatch_client.detect.detection import Detection
+from stillwatch_client.detect.scene_sample import SceneSample
 from stillwatch_codec.frame import Frame
 from stillwatch_codec.regions.finding import find_regions
 from stillwatch_codec.regions.tracking import Tracker, fewer_than_half_found
 
 _REGIONS = 64
-_IN_PLACE = 3  # pixels of a glance
+_IN_PLACE = 3  # pixels of a sample
 # Another light hides many regions too, so a view that correlates this well with the known one is never lost.
 _ALIKE, _ALIKE_ACROSS_INFRARED, _ALIKE_IF_BLANKED = 0.4, 0.25, 0.6
 _BLANKED_SHARE = 0.4
-_STEADY = 0.6  # the likeness of one glance to the next, in a view that has more than noise to know it by
+_STEADY = 0.6  # the likeness of one sample to the next, in a view that has more than noise to know it by
 _LOST_US = 2_000_000  # for a view that is steady or blank; someone close to the lens keeps moving
 _LOST_ANYHOW_US = 10_000_000
 _RENEW_US = 30_000_000
@@ -25,8 +25,8 @@ _NEW_VIEW_US = 60_000_000  # after which a turned camera's view is taken for its
 
 class TamperEvents:
     def __init__(self) -> None:
-        self._known: Glance | None = None
-        self._sparse: Glance | None = None
+        self._known: SceneSample | None = None
+        self._sparse: SceneSample | None = None
         self._tracker: Tracker | None = None
         self._renew_us = 0
         self._lost_us: int | None = None
@@ -37,7 +37,7 @@ class TamperEvents:
     def lost(self) -> bool:
         return self._lost_us is not None
 
-    def look(self, now: Glance, before: Glance, calm: bool, picture: Callable[[], Frame]) -> list[Detection]:
+    def look(self, now: SceneSample, before: SceneSample, calm: bool, picture: Callable[[], Frame]) -> list[Detection]:
         """`calm` says that little moves, so that the view may be learnt."""
         time_us = now.time_us
         if not self._is_lost(now):
@@ -69,7 +69,7 @@ class TamperEvents:
         event, self._open, self._lost_us = self._open, None, None
         return [event.ended()] if event else []
 
-    def _learn(self, now: Glance, before: Glance) -> None:
+    def _learn(self, now: SceneSample, before: SceneSample) -> None:
         """A view that has faded to noise, as at dusk, is no view to lose."""
         self._known, self._tracker, self._renew_us = None, None, 0
         if now.blank_share > _SPARSE:
@@ -81,10 +81,10 @@ class TamperEvents:
         if now.likeness(before) >= _STEADY:
             self._known, self._renew_us = now, now.time_us + _RENEW_US
 
-    def _is_blanked(self, now: Glance) -> bool:
+    def _is_blanked(self, now: SceneSample) -> bool:
         return self._known is not None and now.blank_share > min(self._known.blank_share + _BLANKED_SHARE, 0.98)
 
-    def _is_lost(self, now: Glance) -> bool:
+    def _is_lost(self, now: SceneSample) -> bool:
         known = self._known
         if known is None:
             return False

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from stillwatch.cli.masking import masked
-from stillwatch.events.detector import Detector
-from stillwatch.events.rules import Rules, Zone
+from stillwatch_client.detect.detector import Detector
+from stillwatch_client.detect.rules import Rules, Zone
 from stillwatch_client.video import VideoReader
 from stillwatch_codec import Decoder, Encoder, Frame
 from stillwatch_codec.coder import Motion

@@ -8,11 +8,11 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from stillwatch.events.detection import Detection
-from stillwatch.events.glance import Glance
+from stillwatch_client.detect.detection import Detection
+from stillwatch_client.detect.scene_sample import SceneSample
 from stillwatch_codec.frame import Frame, Plane
 
-_GLANCES = 4  # each is compared with the one this many before, so that a change over two seconds adds up
+_SAMPLES = 4  # each is compared with the one this many before, so that a change over two seconds adds up
 _PATCHES = (16, 12)  # large enough for swaying leaves to leave their means alone
 _CHANGE, _CHANGE_WHILE_BUSY = 16, 32  # levels
 _LEAST_SHARE = 0.25  # of the patches must change, apart from those where something moves
@@ -28,17 +28,17 @@ class _Light(NamedTuple):
 
 class LightingEvents:
     def __init__(self) -> None:
-        self._earlier: deque[_Light] = deque(maxlen=_GLANCES)
+        self._earlier: deque[_Light] = deque(maxlen=_SAMPLES)
         self._open: Detection | None = None
         self._relit_us: int | None = None
         self._changed_us = 0
 
     def relit(self, time_us: int) -> None:
-        """The mask saw the light change, and knows the moment better than a glance does."""
+        """The mask saw the light change, and knows the moment better than a sample does."""
         if self._relit_us is None or (self._earlier and self._relit_us < self._earlier[0].time_us):
             self._relit_us = time_us
 
-    def look(self, now: Glance, moving: Plane, busy: bool, picture: Callable[[], Frame]) -> list[Detection]:
+    def look(self, now: SceneSample, moving: Plane, busy: bool, picture: Callable[[], Frame]) -> list[Detection]:
         """`busy` says that something is passing, which makes a camera adjust its exposure."""
         still = cv2.resize(moving * np.uint8(255), _PATCHES, interpolation=cv2.INTER_AREA) == 0
         light = _Light(now.time_us, cv2.resize(now.luma, _PATCHES, interpolation=cv2.INTER_AREA), still, now.coloured)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stillwatch.events.blobs import Blob, Grid
+from stillwatch_client.detect.blobs import Blob, Grid
 
 _BRISK_US = 700_000  # steps this close together are not the ticks of a clock
 _BRISK_STEPS, _SLOW_STEPS = 2, 4

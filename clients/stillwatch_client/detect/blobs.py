@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from stillwatch.events.detection import Box
-from stillwatch.events.rules import Polygon, Rules
+from stillwatch_client.detect.detection import Box
+from stillwatch_client.detect.rules import Polygon, Rules
 from stillwatch_codec.frame import Plane
 
 _MOST_CELLS = 160 * 90

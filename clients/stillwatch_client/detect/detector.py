@@ -5,19 +5,19 @@ from functools import cache
 
 import numpy as np
 
-from stillwatch.events.blobs import Grid
-from stillwatch.events.detection import Detection
-from stillwatch.events.glance import Glance
-from stillwatch.events.lighting import LightingEvents
-from stillwatch.events.motion import MotionEvents
-from stillwatch.events.rules import Rules
-from stillwatch.events.tamper import TamperEvents
-from stillwatch.events.tracks import Track, Tracks
+from stillwatch_client.detect.blobs import Grid
+from stillwatch_client.detect.detection import Detection
+from stillwatch_client.detect.lighting import LightingEvents
+from stillwatch_client.detect.motion import MotionEvents
+from stillwatch_client.detect.rules import Rules
+from stillwatch_client.detect.scene_sample import SceneSample
+from stillwatch_client.detect.tamper import TamperEvents
+from stillwatch_client.detect.tracks import Track, Tracks
 from stillwatch_codec.coder import Motion
 from stillwatch_codec.frame import Frame, Plane
 
 _LOOK_US, _BUSY_LOOK_US = 75_000, 240_000  # the cells are read at most this often, outside an event and in one
-_GLANCE_US = 475_000  # and the picture this often
+_SAMPLE_US = 475_000  # and the picture this often
 
 # Something large may have nowhere to travel, or move on the spot. It counts if its part of the picture keeps changing.
 _LARGE_SHARE, _LARGE_US = 0.06, 1_950_000
@@ -31,10 +31,10 @@ class Detector:
         self._view: tuple[Grid, Tracks] | None = None
         self._motion, self._lighting, self._tamper = MotionEvents(), LightingEvents(), TamperEvents()
         self._cells: Plane = np.zeros((1, 1), np.uint8)
-        self._glance: Glance | None = None
+        self._sample: SceneSample | None = None
         self._time_us: int | None = None
         self._looked_us: int | None = None
-        self._churning_us: tuple[int, int] = (0, 0)  # from when to when every glance differed from the one before
+        self._churning_us: tuple[int, int] = (0, 0)  # from when to when every sample differed from the one before
 
     @property
     def rules(self) -> Rules:
@@ -56,12 +56,12 @@ class Detector:
                 self._view[1].forget_steps(time_us)
         interval_us = _BUSY_LOOK_US if self._motion.busy else _LOOK_US
         look = motion is not None and (self._looked_us is None or time_us - self._looked_us >= interval_us)
-        glance = self._glance is None or time_us - self._glance.time_us >= _GLANCE_US
-        if look or glance:
+        sample = self._sample is None or time_us - self._sample.time_us >= _SAMPLE_US
+        if look or sample:
             picture = cache(picture)
             self._cells = self._cells if motion is None else motion.cells
-        if glance:
-            found += self._judge_scene(Glance(picture(), time_us), picture)
+        if sample:
+            found += self._judge_scene(SceneSample(picture(), time_us), picture)
         if look:
             self._looked_us = time_us
             found += self._judge_cells(time_us, picture)
@@ -69,14 +69,14 @@ class Detector:
 
     def finish(self) -> list[Detection]:
         """Ends every open event. What was learnt of the scene is kept, in case the stream goes on."""
-        self._glance = self._looked_us = self._time_us = None
+        self._sample = self._looked_us = self._time_us = None
         self._lighting.forget()
         if self._view:
             self._view[1].clear()
         return self._motion.finish() + self._lighting.finish() + self._tamper.finish()
 
-    def _judge_scene(self, now: Glance, picture: Callable[[], Frame]) -> list[Detection]:
-        before, self._glance = self._glance or now, now
+    def _judge_scene(self, now: SceneSample, picture: Callable[[], Frame]) -> list[Detection]:
+        before, self._sample = self._sample or now, now
         moving = int(np.count_nonzero(self._cells)) / self._cells.size
         churning = moving >= _LARGE_SHARE and now.changed_share(before, self._cells) >= _CHURN_SHARE
         self._churning_us = (self._churning_us[0] if churning else now.time_us, now.time_us)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from stillwatch.events.blobs import Blob, Grid
-from stillwatch.events.detection import Detection
+from stillwatch_client.detect.blobs import Blob, Grid
+from stillwatch_client.detect.detection import Detection
 from stillwatch_codec.frame import Frame
 
 QUIET_US = 2_000_000  # without motion, after which an event has ended

@@ -20,7 +20,7 @@ _LEAST_TEXTURE = 1.5
 _LEAST_TINT = 1.5
 
 
-class Glance:
+class SceneSample:
     def __init__(self, frame: Frame, time_us: int) -> None:
         self.time_us = time_us
         sampled = cv2.resize(frame.planes[0], (2 * _SIZE[0], 2 * _SIZE[1]), interpolation=cv2.INTER_NEAREST)
@@ -47,13 +47,13 @@ class Glance:
         """The share of the picture that has no texture."""
         return self._relief[1]
 
-    def likeness(self, other: Glance) -> float:
+    def likeness(self, other: SceneSample) -> float:
         """The correlation of the two reliefs: 1 for the same scene, and near 0 for different ones."""
-        spread, other_spread = (cv2.meanStdDev(glance.relief)[1].item() for glance in (self, other))
+        spread, other_spread = (cv2.meanStdDev(sample.relief)[1].item() for sample in (self, other))
         apart = cv2.meanStdDev(cv2.subtract(self.relief, other.relief, dtype=cv2.CV_16S))[1].item()
         return float((spread**2 + other_spread**2 - apart**2) / (2 * spread * other_spread + 1))
 
-    def changed_share(self, earlier: Glance, cells: Plane) -> float:
-        """The share of the picture that is in these cells and plainly differs from the earlier glance."""
+    def changed_share(self, earlier: SceneSample, cells: Plane) -> float:
+        """The share of the picture that is in these cells and plainly differs from the earlier sample."""
         within = cv2.resize(cells, _SIZE, interpolation=cv2.INTER_NEAREST)
         return float(np.mean(cv2.absdiff(self.luma, earlier.luma) * within > _CHANGE))
