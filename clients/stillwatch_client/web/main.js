@@ -2,9 +2,10 @@
 
 import { ApiError, api, connection, messageOf } from "./api.js";
 import { h } from "./dom.js";
+import { link } from "./links.js";
 import { emptyState } from "./parts/controls.js";
 import { applyTheme, masthead, outageBanner } from "./parts/shell.js";
-import { currentRoute, link } from "./router.js";
+import { currentRoute, ROUTES } from "./router.js";
 
 /** @import {Session} from "./types.js" */
 
@@ -36,7 +37,7 @@ async function render() {
   const found = currentRoute();
   if (session && found?.route.path === "/sign-in") return location.replace(link());
   const root = h("main", { tabindex: -1 });
-  document.body.replaceChildren(...(session ? [masthead(session, found?.route)] : []), banner, root);
+  document.body.replaceChildren(...(session ? [masthead(session, ROUTES, found?.route)] : []), banner, root);
   document.title = `${found?.title ?? "Not found"} · Stillwatch`;
   const query = found?.query ?? new URLSearchParams();
   try {
@@ -51,7 +52,7 @@ async function render() {
 
 /**
  * A stranger signs in at the address they came for, and so arrives there afterwards.
- * @param {import("./routes.js").Route | undefined} route
+ * @param {import("./page.js").Route | undefined} route
  */
 function pageFor(route) {
   if (!session && route?.access !== "open") return import("./pages/sign-in.js");

@@ -1,36 +1,27 @@
-// Routes live in the address's fragment, so the service and a proxy know of one page only.
+// Every page of the app, and which of them an address names. Only main.js imports this.
 
-import { ROUTES } from "./routes.js";
+/** @import {Route} from "./page.js" */
 
-/**
- * A link's `href`: `link("cameras", name)`.
- * @param {string[]} parts
- */
-export function link(...parts) {
-  return `#/${parts.map(encodeURIComponent).join("/")}`;
-}
-
-/**
- * @param {string} camera
- * @param {string} [at] RFC 3339; without it, the latest recording
- */
-export function timelineLink(camera, at) {
-  return link("timeline") + queryText({ camera, at });
-}
-
-/**
- * Keeps a page's state in its address, without showing the page anew or adding to the history.
- * @param {Record<string, string | undefined>} query
- */
-export function remember(query) {
-  history.replaceState(null, "", location.hash.split("?")[0] + queryText(query));
-}
-
-/** @param {Record<string, string | undefined>} query */
-function queryText(query) {
-  const given = Object.entries(query).flatMap(([name, value]) => (value ? [[name, value]] : []));
-  return given.length ? `?${new URLSearchParams(given)}` : "";
-}
+/** @type {Route[]} */
+export const ROUTES = [
+  { path: "/", title: "Live", tab: "grid", load: () => import("./pages/grid.js") },
+  { path: "/events", title: "Events", tab: "motion", load: () => import("./pages/events.js") },
+  { path: "/timeline", title: "Timeline", tab: "clock", load: () => import("./pages/timeline.js") },
+  { path: "/cameras/:name", title: ":name", load: () => import("./pages/camera.js") },
+  { path: "/call", title: "Call lab", tab: "call", access: "admin", load: () => import("./pages/call-lab.js") },
+  { path: "/call/:invitation", title: "Call", access: "open", load: () => import("./pages/call.js") },
+  { path: "/webcam", title: "Webcam", access: "admin", load: () => import("./pages/webcam.js") },
+  { path: "/settings", title: "Settings", tab: "settings", access: "admin", load: () => import("./pages/settings.js") },
+  {
+    path: "/settings/new-camera",
+    title: "Add a camera",
+    access: "admin",
+    load: () => import("./pages/camera-form.js"),
+  },
+  { path: "/settings/cameras/:name", title: ":name", access: "admin", load: () => import("./pages/camera-form.js") },
+  { path: "/settings/areas/:name", title: "Zones of :name", access: "admin", load: () => import("./pages/areas.js") },
+  { path: "/sign-in", title: "Sign in", access: "open", load: () => import("./pages/sign-in.js") },
+];
 
 /** The route that the address names, or null. */
 export function currentRoute() {

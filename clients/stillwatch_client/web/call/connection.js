@@ -64,7 +64,7 @@ export async function ended(peer, signal, alive = () => true) {
 }
 
 /** One stay in a room. */
-export class Seat {
+export class Participant {
   #peer;
   #channel;
   #signal;
@@ -100,10 +100,10 @@ export class Seat {
     await ended(this.#peer, this.#signal, () => performance.now() - this.#heardAt < SILENCE_MS);
   }
 
-  /** @param {{link?: Conditions, smooth?: boolean, muted?: boolean} | ArrayBuffer} order an ArrayBuffer is a trace */
-  send(order) {
+  /** @param {{link?: Conditions, smooth?: boolean, muted?: boolean} | ArrayBuffer} command an ArrayBuffer is a trace */
+  send(command) {
     if (this.#channel.readyState !== "open") return;
-    if (order instanceof ArrayBuffer) this.#channel.send(order);
-    else this.#channel.send(JSON.stringify(order));
+    if (command instanceof ArrayBuffer) this.#channel.send(command);
+    else this.#channel.send(JSON.stringify(command));
   }
 }

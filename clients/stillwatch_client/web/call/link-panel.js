@@ -49,7 +49,7 @@ export class LinkPanel {
 
   /**
    * @param {Record<string, Conditions>} presets
-   * @param {(order: {link: Conditions} | ArrayBuffer) => void} send
+   * @param {(command: {link: Conditions} | ArrayBuffer) => void} send
    */
   constructor(presets, send) {
     this.#send = send;

@@ -3,11 +3,11 @@
 import { api } from "../api.js";
 import { arrange, h, setText } from "../dom.js";
 import { watchCameras } from "../feeds.js";
+import { link } from "../links.js";
 import { field, iconButton } from "../parts/controls.js";
 import { actions, button, form, hint } from "../parts/forms.js";
 import { heading } from "../parts/heading.js";
-import { Screen } from "../parts/screen.js";
-import { link } from "../router.js";
+import { CameraScreen } from "../parts/screen.js";
 import { AreaEditor } from "../settings/area-editor.js";
 
 /** @import {Area} from "../settings/area-editor.js" */
@@ -26,7 +26,7 @@ const ADVICE = {
   shaping: "Drag it, a corner, or the middle of a side. On a corner, arrow keys move, + adds and Delete removes.",
 };
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export async function show({ root, params: { name }, signal }) {
   const path = `cameras/${encodeURIComponent(name)}`;
   /** @type {Camera} */
@@ -89,7 +89,7 @@ export async function show({ root, params: { name }, signal }) {
  * @param {AbortSignal} signal
  */
 function picture(name, editor, signal) {
-  const screen = new Screen(name, "large", signal);
+  const screen = new CameraScreen(name, "large", signal);
   const frame = h("div", { class: "area-frame" }, screen.element, editor.element);
   watchCameras(signal, (cameras) => {
     const camera = cameras.find((each) => each.name === name);

@@ -2,10 +2,10 @@
 
 import { api, messageOf } from "../api.js";
 import { h, setText } from "../dom.js";
+import { link } from "../links.js";
 import { emptyState } from "../parts/controls.js";
-import { link } from "../router.js";
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export function show({ root }) {
   const problem = h("p", { class: "problem", role: "alert" });
   const open = () =>

@@ -1,15 +1,15 @@
 // A room, which its invitation opens to anyone.
 
 import { ApiError, api, messageOf } from "../api.js";
-import { Seat } from "../call/connection.js";
+import { Participant } from "../call/connection.js";
 import { DeviceError, explanation, lost, openWebcam, unavailable } from "../call/devices.js";
 import { LinkPanel } from "../call/link-panel.js";
-import { Stage } from "../call/stage.js";
+import { CallView } from "../call/view.js";
 import { h, setText } from "../dom.js";
 import { capitalised, clockTime } from "../format.js";
 import { sleep, within } from "../lifetime.js";
+import { link } from "../links.js";
 import { emptyState, field, toggle } from "../parts/controls.js";
-import { link } from "../router.js";
 
 /** @import {Call, Message, Report} from "../call/connection.js" */
 
@@ -21,7 +21,7 @@ const STATES = {
   call: "You are both here.",
 };
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export async function show({ root, params: { invitation }, session, signal }) {
   const path = `calls/${encodeURIComponent(invitation)}`;
   /** @type {Call} */
@@ -93,29 +93,29 @@ function lobby(body, call, trouble) {
 async function attend(body, status, call, height, signal) {
   setText(status, "Waiting for your camera…");
   const webcam = await openWebcam(height, true, signal);
-  const wishes = { smooth: true, muted: false };
-  /** @type {Seat | undefined} */
-  let seat;
-  const stage = new Stage(webcam, switches(webcam, wishes));
-  const panel = new LinkPanel(call.presets, (order) => seat?.send(order));
-  body.replaceChildren(h("div", { class: "lab" }, stage.element, panel.element, stage.charts));
+  const choices = { smooth: true, muted: false };
+  /** @type {Participant | undefined} */
+  let participant;
+  const view = new CallView(webcam, switches(webcam, choices));
+  const panel = new LinkPanel(call.presets, (command) => participant?.send(command));
+  body.replaceChildren(h("div", { class: "lab" }, view.element, panel.element, view.charts));
 
   let [farewell, retriesLeft] = ["", 0];
   const told = (/** @type {Message} */ message) => {
     if (message.ended) farewell = message.ended;
     if (message.problem) setText(panel.problem, capitalised(message.problem));
     if (!message.state) return;
-    seat?.send(wishes); // which also tells the service that this page is still there
+    participant?.send(choices); // which also tells the service that this page is still there
     setText(status, STATES[message.state]);
-    for (const part of [stage, panel]) part.update(/** @type {Report} */ (message));
+    for (const part of [view, panel]) part.update(/** @type {Report} */ (message));
     retriesLeft = MOST_RETRIES;
   };
   setText(status, "Connecting…");
   while (!signal.aborted) {
     const turn = within(signal);
-    seat = new Seat(call, webcam, told, turn.signal);
-    stage.play(seat);
-    const error = await Promise.race([seat.stay(), lost(webcam)]).catch((error) => error);
+    participant = new Participant(call, webcam, told, turn.signal);
+    view.play(participant);
+    const error = await Promise.race([participant.stay(), lost(webcam)]).catch((error) => error);
     turn.abort();
     const passing = !error || (error instanceof ApiError && [0, 409, 503].includes(error.status));
     if (farewell || !passing || retriesLeft-- <= 0) throw error ?? new Error(farewell || "The connection was lost.");
@@ -126,15 +126,15 @@ async function attend(body, status, call, height, signal) {
 
 /**
  * @param {MediaStream} webcam
- * @param {{smooth: boolean, muted: boolean}} wishes
+ * @param {{smooth: boolean, muted: boolean}} choices
  */
-function switches(webcam, wishes) {
+function switches(webcam, choices) {
   const [microphone] = webcam.getAudioTracks();
   const speak = (/** @type {boolean} */ on) => {
-    [microphone.enabled, wishes.muted] = [on, !on];
+    [microphone.enabled, choices.muted] = [on, !on];
   };
   const smooth = (/** @type {boolean} */ on) => {
-    wishes.smooth = on;
+    choices.smooth = on;
   };
   return [
     toggle("Interpolation", true, smooth, "Paces the frames that arrive, and fills in those that were skipped"),

@@ -2,13 +2,13 @@
 
 import { api } from "../api.js";
 import { h, setText } from "../dom.js";
+import { link } from "../links.js";
 import { field } from "../parts/controls.js";
 import { confirmFirst, openDialog } from "../parts/dialog.js";
 import { actions, button, copyBox, form, hint, VERBATIM } from "../parts/forms.js";
 import { heading } from "../parts/heading.js";
-import { link } from "../router.js";
 import { codingFields } from "../settings/coding-fields.js";
-import { cameraFinder } from "../settings/finder.js";
+import { discoveryPanel } from "../settings/discovery.js";
 import { SourceFields } from "../settings/source-fields.js";
 import { workerCommand } from "../settings/worker-command.js";
 
@@ -17,7 +17,7 @@ import { workerCommand } from "../settings/worker-command.js";
 const NAME = { ...VERBATIM, required: true, pattern: "[A-Za-z0-9][A-Za-z0-9_\\-]{0,63}", placeholder: "gate" };
 const NAME_RULE = "Letters, digits, - and _. It cannot be changed later.";
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export async function show({ root, params, signal }) {
   /** @type {Camera | null} */
   const camera = params.name ? await api(`cameras/${encodeURIComponent(params.name)}`, { signal }) : null;
@@ -41,7 +41,7 @@ function configured({ source }) {
 function cameraForm(camera, signal) {
   const name = h("input", { ...NAME, title: NAME_RULE, value: camera?.name });
   const source = new SourceFields(camera, signal);
-  const finder = cameraFinder(source, signal);
+  const discovery = discoveryPanel(source, signal);
   const coding = codingFields(camera);
   const server = h("input", { ...VERBATIM, type: "url", required: true, value: new URL(".", document.baseURI).href });
   const serverField = field("This service, as the worker reaches it", server);
@@ -60,7 +60,7 @@ function cameraForm(camera, signal) {
   let exists = camera !== null;
 
   function showPlace() {
-    finder.hidden = source.trial.hidden = remote.checked;
+    discovery.hidden = source.trial.hidden = remote.checked;
     serverField.hidden = server.disabled = !remote.checked;
     setText(buttons.children[0], remote.checked ? "Create the command" : camera ? "Save" : "Add camera");
   }
@@ -92,7 +92,7 @@ function cameraForm(camera, signal) {
   return form(
     save,
     ...(camera ? [] : [section("Camera", field("Name", name), hint(NAME_RULE))]),
-    section("Who connects to it", places, finder, source.element, serverField),
+    section("Who connects to it", places, discovery, source.element, serverField),
     section("Picture", coding.element),
     buttons,
   );

@@ -5,15 +5,15 @@ import { h, setText } from "../dom.js";
 import { watchCameras } from "../feeds.js";
 import { bitRate, capitalised, errorBound, frameRate } from "../format.js";
 import { icon } from "../icons.js";
+import { link, timelineLink } from "../links.js";
 import { activity } from "../parts/activity.js";
 import { iconButton, iconLink, preferenceToggle } from "../parts/controls.js";
-import { Screen } from "../parts/screen.js";
+import { CameraScreen } from "../parts/screen.js";
 import { viewSwitches } from "../parts/view-switches.js";
-import { link, timelineLink } from "../router.js";
 
 /** @import {Camera} from "../types.js" */
 
-/** @type {Record<string, (camera: Camera, screen: Screen) => string>} */
+/** @type {Record<string, (camera: Camera, screen: CameraScreen) => string>} */
 const FIGURES = {
   Received: (camera, { player }) => frameRate(player.notes?.received_fps ?? camera.fps),
   Displayed: (_, { player }) => (player.notes?.made_fps === 0 ? "No change" : frameRate(player.displayedFps)),
@@ -22,9 +22,9 @@ const FIGURES = {
   Transport: (_, screen) => screen.transport,
 };
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export function show({ root, params: { name }, session, signal }) {
-  const screen = new Screen(name, "large", signal);
+  const screen = new CameraScreen(name, "large", signal);
   const summary = h("p", { class: "muted" });
   const figures = Object.entries(FIGURES).map(([label, read]) => ({ label, read, value: h("dd", {}, "–") }));
   const list = h(
@@ -66,7 +66,7 @@ export function show({ root, params: { name }, session, signal }) {
 
 /**
  * @param {string} name
- * @param {Screen} screen
+ * @param {CameraScreen} screen
  * @param {boolean} mayChange
  */
 function tools(name, screen, mayChange) {

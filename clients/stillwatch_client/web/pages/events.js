@@ -18,7 +18,7 @@ import { dayName, localTime, PARTS, parseTime } from "../times.js";
 
 const PLACEHOLDERS = 8;
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export async function show({ root, query, signal }) {
   const summary = h("span", { role: "status" }, "Loading…");
   const results = h("div", { class: "stack" });

@@ -4,15 +4,15 @@ import { arrange, h, setText } from "../dom.js";
 import { watchCameras } from "../feeds.js";
 import { bitRate, frameRate } from "../format.js";
 import { within } from "../lifetime.js";
+import { link } from "../links.js";
 import { activity } from "../parts/activity.js";
 import { emptyState } from "../parts/controls.js";
-import { Screen } from "../parts/screen.js";
+import { CameraScreen } from "../parts/screen.js";
 import { viewSwitches } from "../parts/view-switches.js";
-import { link } from "../router.js";
 
 /** @import {Camera} from "../types.js" */
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export function show({ root, session, signal }) {
   const summary = h("p", { class: "muted" });
   const grid = h("ul", { class: "grid", "aria-label": "Cameras" });
@@ -69,7 +69,7 @@ class Tile {
    */
   constructor(name, size, signal) {
     this.#life = within(signal);
-    this.#screen = new Screen(name, size, this.#life.signal);
+    this.#screen = new CameraScreen(name, size, this.#life.signal);
     const caption = h("div", { class: "caption" }, h("span", { class: "dot" }), h("h2", {}, name), this.#rates);
     const tile = h("a", { class: "tile card", href: link("cameras", name) }, this.#screen.element, caption);
     this.element = h("li", { "data-camera": name }, tile);

@@ -1,16 +1,16 @@
 // What an administrator looks after: cameras, users and tokens.
 
 import { h } from "../dom.js";
+import { link } from "../links.js";
 import { iconLink } from "../parts/controls.js";
 import { heading } from "../parts/heading.js";
-import { link } from "../router.js";
 import { tokens, users } from "../settings/accounts.js";
-import { entry, roster } from "../settings/roster.js";
+import { entry, listCard } from "../settings/list-card.js";
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export function show({ root, signal }) {
   const adder = h("a", { class: "button primary", href: link("settings", "new-camera") }, "Add camera");
-  const cameras = roster({ path: "cameras", nothing: "None yet.", adder, row: cameraRow }, signal);
+  const cameras = listCard({ path: "cameras", nothing: "None yet.", adder, row: cameraRow }, signal);
   root.classList.add("narrow");
   root.append(
     heading({ title: "Settings", summary: "Cameras, and who may see them" }),

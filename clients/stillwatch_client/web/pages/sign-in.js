@@ -4,7 +4,7 @@ import { capitalised } from "../format.js";
 import { field } from "../parts/controls.js";
 import { brand } from "../parts/shell.js";
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export function show({ root, query }) {
   document.title = "Sign in · Stillwatch";
   const problem = h("p", { class: "problem", role: "alert" });

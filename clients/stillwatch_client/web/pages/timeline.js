@@ -11,7 +11,7 @@ import { fetchTimeline } from "../recordings/archive.js";
 import { RecordingsBrowser } from "../recordings/browser.js";
 import { parseTime } from "../times.js";
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export async function show({ root, query, signal }) {
   const title = heading({
     title: "Timeline",

@@ -3,17 +3,17 @@
 import { ApiError, api, cameraPath, messageOf } from "../api.js";
 import { connect, ended, openPeer } from "../call/connection.js";
 import { DeviceError, explanation, lost, openWebcam, unavailable } from "../call/devices.js";
-import { shownVideo } from "../call/stage.js";
+import { shownVideo } from "../call/view.js";
 import { h, setText } from "../dom.js";
 import { capitalised } from "../format.js";
 import { sleep, within } from "../lifetime.js";
+import { link } from "../links.js";
 import { field } from "../parts/controls.js";
-import { link } from "../router.js";
 
 const HEIGHT = 480;
 const RETRY_MS = 2000;
 
-/** @param {import("../routes.js").Visit} visit */
+/** @param {import("../page.js").Visit} visit */
 export function show({ root, signal }) {
   const rule = { pattern: "[A-Za-z0-9][A-Za-z0-9_\\-]*", maxlength: 64, title: "Letters, digits, - and _" };
   const name = h("input", { value: "webcam", required: true, autocapitalize: "none", ...rule });

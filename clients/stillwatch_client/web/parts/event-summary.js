@@ -3,7 +3,7 @@
 import { arrange, h } from "../dom.js";
 import { capitalised, clockTime, duration } from "../format.js";
 import { icon } from "../icons.js";
-import { timelineLink } from "../router.js";
+import { timelineLink } from "../links.js";
 
 /** @import {CameraEvent} from "../types.js" */
 

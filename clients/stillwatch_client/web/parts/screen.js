@@ -17,7 +17,7 @@ const HEADLINES = {
   live: "",
 };
 
-export class Screen {
+export class CameraScreen {
   #boxes = svg("svg", { class: "overlay", "aria-hidden": "true" });
   #headline = h("strong");
   #reason = h("span");

@@ -4,7 +4,6 @@ import { api, connection } from "../api.js";
 import { h, setText } from "../dom.js";
 import { icon } from "../icons.js";
 import { prefer, preferences } from "../preferences.js";
-import { ROUTES } from "../routes.js";
 import { iconButton } from "./controls.js";
 
 export function brand() {
@@ -13,11 +12,12 @@ export function brand() {
 
 /**
  * @param {import("../types.js").Session} session
- * @param {import("../routes.js").Route | undefined} current
+ * @param {import("../page.js").Route[]} routes
+ * @param {import("../page.js").Route | undefined} current
  */
-export function masthead(session, current) {
+export function masthead(session, routes, current) {
   const section = `/${current?.path.split("/")[1]}`;
-  const tabs = ROUTES.flatMap((route) =>
+  const tabs = routes.flatMap((route) =>
     route.tab && (route.access !== "admin" || session.role === "admin")
       ? h(
           "a",

@@ -27,21 +27,21 @@ export class Player {
   #webrtcFailedAt = -Infinity;
   #online = false;
   #inView = false;
-  #stage;
+  #container;
   #name;
   #size;
   #signal;
   #changed;
 
   /**
-   * @param {HTMLElement} stage where the video element goes
+   * @param {HTMLElement} container where the video element goes
    * @param {string} name
    * @param {"small" | "large"} size
    * @param {AbortSignal} signal
    * @param {() => void} changed
    */
-  constructor(stage, name, size, signal, changed) {
-    this.#stage = stage;
+  constructor(container, name, size, signal, changed) {
+    this.#container = container;
     this.#name = name;
     this.#size = size;
     this.#signal = signal;
@@ -53,7 +53,7 @@ export class Player {
       },
       { rootMargin: "100%" },
     );
-    observer.observe(stage);
+    observer.observe(container);
     document.addEventListener("visibilitychange", () => this.#startOrStop(), { signal });
     onPreference("smooth", signal, () => this.#restart());
     onPreference("webrtc", signal, () => this.#restart());
@@ -178,7 +178,7 @@ export class Player {
       this.#changed();
     };
     video.addEventListener("loadeddata", show, { once: true, signal });
-    this.#stage.append(video);
+    this.#container.append(video);
     onAbort(signal, () => this.#shown?.video === video || discard(video));
     return video;
   }

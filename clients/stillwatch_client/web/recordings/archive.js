@@ -3,34 +3,34 @@
 import { ApiError, api, apiUrl, cameraPath, request } from "../api.js";
 import { parseTime, rfc3339 } from "../times.js";
 
-/** @typedef {{start: number, end: number}} Stretch */
+/** @typedef {{start: number, end: number}} TimeRange */
 /** @typedef {Pick<import("../types.js").Camera, "mode" | "tolerance" | "moving_tolerance">} Coding */
-/** @typedef {Stretch & Coding & {width: number, height: number}} Span */
+/** @typedef {TimeRange & Coding & {width: number, height: number}} Span */
 /** @typedef {{time: number, coding: Coding, image: Blob}} Still */
 
 /**
  * @typedef {object} Timeline
  * @property {Span[]} spans
- * @property {(Stretch & {reason: "spool" | "disk"})[]} gaps
+ * @property {(TimeRange & {reason: "spool" | "disk"})[]} gaps
  * @property {number[]} activity
  * @property {number} earlier NaN if there is none
  * @property {number} later
  * @property {"events" | "continuous"} recording
  */
 
-/** @param {Stretch} stretch */
+/** @param {TimeRange} range */
 function asQuery({ start, end }) {
   return { start: rfc3339(start), end: rfc3339(end) };
 }
 
 /**
  * @param {string} camera
- * @param {Stretch} stretch
+ * @param {TimeRange} range
  * @param {AbortSignal} signal
  * @returns {Promise<Timeline>}
  */
-export async function fetchTimeline(camera, stretch, signal, buckets = 1) {
-  const found = await api(cameraPath(camera, "timeline"), { query: { ...asQuery(stretch), buckets }, signal });
+export async function fetchTimeline(camera, range, signal, buckets = 1) {
+  const found = await api(cameraPath(camera, "timeline"), { query: { ...asQuery(range), buckets }, signal });
   const timed = (/** @type {any} */ part) => ({ ...part, start: parseTime(part.start), end: parseTime(part.end) });
   const [earlier, later] = [found.earlier, found.later].map(parseTime);
   return { ...found, spans: found.spans.map(timed), gaps: found.gaps.map(timed), earlier, later };
@@ -60,18 +60,18 @@ export async function fetchStill(camera, { time, step, format }, signal) {
 
 /**
  * @param {string} camera
- * @param {Stretch} stretch
+ * @param {TimeRange} range
  * @param {"mp4" | "stw"} format
  * @param {number} [fps]
  */
-export function exportUrl(camera, stretch, format, fps) {
-  return apiUrl(cameraPath(camera, `export.${format}`), { ...asQuery(stretch), fps });
+export function exportUrl(camera, range, format, fps) {
+  return apiUrl(cameraPath(camera, `export.${format}`), { ...asQuery(range), fps });
 }
 
 /**
- * How much of `stretch` the spans cover, or NaN if they do not touch it.
- * @param {Stretch[]} spans
- * @param {Stretch} stretch
+ * How much of `range` the spans cover, or NaN if they do not touch it.
+ * @param {TimeRange[]} spans
+ * @param {TimeRange} range
  */
 export function covered(spans, { start, end }) {
   const shares = spans.map((span) => Math.min(span.end, end) - Math.max(span.start, start)).filter((us) => us >= 0);

@@ -1,20 +1,20 @@
-// One camera's timeline page: the deck, the stretch in view with its events, and the export.
+// One camera's timeline page: the playback panel, the range in view with its events, and the export.
 
 import { api, messageOf } from "../api.js";
 import { h, setText } from "../dom.js";
 import { capitalised, duration } from "../format.js";
 import { keepTrying, onAbort, sleep, within } from "../lifetime.js";
+import { remember } from "../links.js";
 import { emptyState, iconButton } from "../parts/controls.js";
 import { EventList } from "../parts/event-summary.js";
 import { button, select } from "../parts/forms.js";
-import { remember } from "../router.js";
 import { DAY, HOUR, MINUTE, now, rfc3339 } from "../times.js";
 import { covered, fetchTimeline } from "./archive.js";
 import { clipOf } from "./clip.js";
-import { deck } from "./deck.js";
 import { exportPanel } from "./export-panel.js";
+import { playbackPanel } from "./playback-panel.js";
 import { Playhead } from "./playhead.js";
-import { Track } from "./track.js";
+import { TimelineBar } from "./timeline-bar.js";
 
 /** @import {Timeline} from "./archive.js" */
 
@@ -33,7 +33,7 @@ const BUCKET_PX = 3;
 export class RecordingsBrowser {
   #zoom;
   #note = h("span", { class: "note", role: "status" });
-  #track = new Track({ seek: (time) => this.#playhead.seek(time), select: (stretch) => this.#export.choose(stretch) });
+  #bar = new TimelineBar({ seek: (time) => this.#playhead.seek(time), select: (range) => this.#export.choose(range) });
   #events = new EventList("events", (event) => this.#play(event));
   #quiet = emptyState("motion", "No events", "None began in the time shown.");
   #cut = h("p", { class: "muted panel", hidden: true }, `These are the newest ${MOST_EVENTS}. Zoom in for the others.`);
@@ -61,7 +61,7 @@ export class RecordingsBrowser {
       Object.values(WIDTHS).includes(Number(zoom)) ? zoom : String(HOUR),
       { "aria-label": "Time shown", onchange: () => this.#centre(this.#playhead.time) },
     );
-    const player = h("div", { class: "card recordings" }, deck(this.#playhead, this.#scrubber()));
+    const player = h("div", { class: "card recordings" }, playbackPanel(this.#playhead, this.#scrubber()));
     const events = [h("h2", {}, "Events in view"), this.#events.element, this.#quiet, this.#cut];
     this.#quiet.hidden = true;
     this.element = h(
@@ -99,7 +99,7 @@ export class RecordingsBrowser {
       iconButton("forward", "Show later", () => this.#pan(1)),
     );
     const bar = h("div", { class: "track-bar" }, view, h("p", { class: "legend muted" }, this.#note, ...legend));
-    return h("div", { class: "scrubber" }, this.#track.element, bar);
+    return h("div", { class: "scrubber" }, this.#bar.element, bar);
   }
 
   #followPlayhead() {
@@ -108,10 +108,10 @@ export class RecordingsBrowser {
     onAbort(this.#signal, () => clearTimeout(noting));
     this.#playhead.addEventListener("change", () => {
       const { time } = this.#playhead;
-      const outside = (/** @type {number} */ time) => time < this.#track.view.start || time > this.#track.view.end;
+      const outside = (/** @type {number} */ time) => time < this.#bar.view.start || time > this.#bar.view.end;
       // While it plays out of sight, the user is looking elsewhere on purpose.
       if (time !== before && outside(time) && !(this.#playhead.running && outside(before))) this.#centre(time);
-      this.#track.time = before = time;
+      this.#bar.time = before = time;
       clearTimeout(noting); // browsers limit how often the address may change
       noting = setTimeout(() => remember(this.place), 300);
     });
@@ -127,15 +127,15 @@ export class RecordingsBrowser {
 
   /** @param {number} direction */
   #pan(direction) {
-    this.#centre(direction < 0 ? this.#track.view.start : this.#track.view.end);
+    this.#centre(direction < 0 ? this.#bar.view.start : this.#bar.view.end);
   }
 
   /** @param {number} time */
   #centre(time) {
     const width = Number(this.#zoom.value);
     const end = Math.min(time + width / 2, Math.max(now(), time) + width / 10);
-    this.#track.view = { start: end - width, end };
-    this.#track.draw(null);
+    this.#bar.view = { start: end - width, end };
+    this.#bar.draw(null);
     this.#markSelection();
     setText(this.#note, "Loading…");
     this.#watch.abort();
@@ -147,19 +147,19 @@ export class RecordingsBrowser {
   }
 
   #markSelection() {
-    this.#track.selection = this.#export.chosen;
+    this.#bar.selection = this.#export.chosen;
   }
 
   /** @param {AbortSignal} signal */
   async #refresh(signal) {
-    const { view, element } = this.#track;
+    const { view, element } = this.#bar;
     const query = { camera: this.#camera, since: rfc3339(view.start), until: rfc3339(view.end), limit: MOST_EVENTS };
     try {
       const [timeline, events] = await Promise.all([
         fetchTimeline(this.#camera, view, signal, Math.ceil(element.clientWidth / BUCKET_PX) || 1),
         api("events", { query, signal }),
       ]);
-      this.#track.draw(timeline);
+      this.#bar.draw(timeline);
       this.#describe(timeline);
       this.#events.show(events.items);
       this.#quiet.hidden = events.items.length > 0;
@@ -171,8 +171,7 @@ export class RecordingsBrowser {
 
   /** @param {Timeline} timeline */
   #describe({ spans, gaps, earlier, later, recording }) {
-    const length = (/** @type {typeof spans | typeof gaps} */ parts) =>
-      duration(covered(parts, this.#track.view) / 1000);
+    const length = (/** @type {typeof spans | typeof gaps} */ parts) => duration(covered(parts, this.#bar.view) / 1000);
     const jump = (/** @type {string} */ label, /** @type {number} */ time) =>
       time && spans.length === 0 ? [button(label, () => this.goTo(time), "quiet")] : [];
     const recorded = spans.length

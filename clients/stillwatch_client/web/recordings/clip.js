@@ -4,13 +4,13 @@ import { h, setText } from "../dom.js";
 import { capitalised, clockTime } from "../format.js";
 import { icon } from "../icons.js";
 import { within } from "../lifetime.js";
+import { timelineLink } from "../links.js";
 import { iconButton } from "../parts/controls.js";
 import { openDialog } from "../parts/dialog.js";
 import { placeOf } from "../parts/event-summary.js";
-import { timelineLink } from "../router.js";
 import { now, parseTime, rfc3339, SECOND } from "../times.js";
 import { exportUrl } from "./archive.js";
-import { deck } from "./deck.js";
+import { playbackPanel } from "./playback-panel.js";
 import { Playhead } from "./playhead.js";
 
 /** @import {CameraEvent} from "../types.js" */
@@ -98,7 +98,7 @@ function player(camera, event, about, signal) {
     if (playhead.coding) download.href = exportUrl(camera, { start, end: last }, "mp4").href;
   });
   const playOrReplay = () => playhead.play(playhead.time > end - MARGIN || !playhead.coding ? start : playhead.time);
-  const element = deck(playhead, slider, playOrReplay);
+  const element = playbackPanel(playhead, slider, playOrReplay);
   playhead.end = end;
   playhead.play(start);
   return [element, h("div", { class: "actions" }, about, timeline, download)];

@@ -2,10 +2,10 @@
 
 import { h } from "../dom.js";
 import { capitalised } from "../format.js";
+import { remember } from "../links.js";
 import { field } from "../parts/controls.js";
 import { select } from "../parts/forms.js";
 import { TimeField } from "../parts/time-field.js";
-import { remember } from "../router.js";
 import { DAY, dayAt, HOUR, now, parseTime, rfc3339 } from "../times.js";
 
 /** @typedef {{camera?: string, kind?: string, since?: string, until?: string}} Filter */

@@ -9,7 +9,7 @@ import { button } from "../parts/forms.js";
 import { TimeField } from "../parts/time-field.js";
 import { covered, exportUrl, fetchTimeline } from "./archive.js";
 
-/** @import {Stretch} from "./archive.js" */
+/** @import {TimeRange} from "./archive.js" */
 
 const SETTLE_MS = 200;
 const INVITATION = "Mark a start and an end, or hold Shift and drag along the timeline.";
@@ -21,7 +21,7 @@ const INVITATION = "Mark a start and an end, or hold Shift and drag along the ti
  * @param {() => void} changed
  */
 export function exportPanel(camera, playhead, signal, changed) {
-  /** @type {Stretch} */
+  /** @type {TimeRange} */
   const chosen = { start: Number.NaN, end: Number.NaN };
   const from = new TimeField("From", (start) => update({ start }));
   const to = new TimeField("To", (end) => update({ end }));
@@ -30,13 +30,13 @@ export function exportPanel(camera, playhead, signal, changed) {
   const stw = h("a", { class: "button", download: true, title: "Exactly as recorded" }, icon("download"), "Exact .stw");
   let turn = within(signal);
 
-  /** @param {Partial<Stretch>} ends */
+  /** @param {Partial<TimeRange>} ends */
   function choose(ends) {
     update(ends);
     [from.value, to.value] = [chosen.start, chosen.end];
   }
 
-  /** @param {Partial<Stretch>} ends */
+  /** @param {Partial<TimeRange>} ends */
   function update(ends) {
     Object.assign(chosen, ends);
     changed();

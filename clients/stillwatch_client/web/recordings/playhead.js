@@ -152,7 +152,7 @@ export class Playhead extends EventTarget {
   }
 
   /**
-   * The next unbroken stretch, cut to begin at a frame, since the video's clock counts from there.
+   * The next unbroken range, cut to begin at a frame, since the video's clock counts from there.
    * @param {number} time
    * @param {AbortSignal} signal
    * @returns {Promise<Span | null>}

@@ -6,7 +6,7 @@ import { clockTime } from "../format.js";
 import { field, iconButton } from "../parts/controls.js";
 import { confirmFirst, openDialog } from "../parts/dialog.js";
 import { actions, button, copyBox, form, hint, select, VERBATIM } from "../parts/forms.js";
-import { entry, roster } from "./roster.js";
+import { entry, listCard } from "./list-card.js";
 
 /** @typedef {{name: string, role: string}} User */
 /** @typedef {{id: string, name: string, role: string, camera: string | null, created: string}} Token */
@@ -17,7 +17,7 @@ const ROLES_HINT = "A viewer can only watch. An administrator can change everyth
 
 /** @param {AbortSignal} signal */
 export function users(signal) {
-  const { element, refresh } = roster(
+  const { element, refresh } = listCard(
     {
       path: "users",
       nothing: "None yet. Add one to sign in with a name and password.",
@@ -62,7 +62,7 @@ export function users(signal) {
 
 /** @param {AbortSignal} signal */
 export function tokens(signal) {
-  const { element, refresh } = roster(
+  const { element, refresh } = listCard(
     {
       path: "tokens",
       nothing: "None yet. Remote workers and scripts sign in with tokens.",

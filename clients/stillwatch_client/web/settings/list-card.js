@@ -12,7 +12,7 @@ import { button } from "../parts/forms.js";
  * @param {{path: string, nothing: string, adder: HTMLElement, row: (item: Item) => HTMLElement}} kind
  * @param {AbortSignal} signal
  */
-export function roster({ path, nothing, adder, row }, signal) {
+export function listCard({ path, nothing, adder, row }, signal) {
   const title = capitalised(path);
   const list = h("ul", {}, h("li", { class: "muted" }, "Loading…"));
   async function refresh() {
@@ -28,7 +28,7 @@ export function roster({ path, nothing, adder, row }, signal) {
   }
   refresh();
   const header = h("header", {}, h("h2", {}, title), adder);
-  return { element: h("section", { class: "card roster", "aria-label": title }, header, list), refresh };
+  return { element: h("section", { class: "card list-card", "aria-label": title }, header, list), refresh };
 }
 
 /**

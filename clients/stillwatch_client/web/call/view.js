@@ -4,7 +4,7 @@ import { h, setText } from "../dom.js";
 import { FrameCounter, keepPlaying, liveVideo } from "../player/video.js";
 import { Chart } from "./chart.js";
 
-/** @import {Report, Seat} from "./connection.js" */
+/** @import {Report, Participant} from "./connection.js" */
 
 /** A video element that shows at once. */
 export function shownVideo(/** @type {string} */ className) {
@@ -14,7 +14,7 @@ export function shownVideo(/** @type {string} */ className) {
   return video;
 }
 
-export class Stage {
+export class CallView {
   #original = shownVideo("original");
   #result = shownVideo("result");
   #counter = new FrameCounter(this.#result);
@@ -40,7 +40,7 @@ export class Stage {
     this.#result.muted = false;
     this.element = h(
       "section",
-      { class: "stage card" },
+      { class: "call-view card" },
       h(
         "div",
         { class: "pictures" },
@@ -60,10 +60,10 @@ export class Stage {
     );
   }
 
-  /** @param {Seat} seat */
-  play(seat) {
-    this.#result.srcObject = seat.result;
-    this.#original.srcObject = seat.original;
+  /** @param {Participant} participant */
+  play(participant) {
+    this.#result.srcObject = participant.result;
+    this.#original.srcObject = participant.original;
   }
 
   /** @param {Report} report */

@@ -13,7 +13,7 @@ const NOTHING = "No camera was found. ONVIF may need switching on in the camera,
  * @param {import("./source-fields.js").SourceFields} inputs
  * @param {AbortSignal} signal
  */
-export function cameraFinder(inputs, signal) {
+export function discoveryPanel(inputs, signal) {
   const status = h("p", { class: "muted", role: "status" });
   const list = h("ul", { "aria-label": "Cameras found" });
   const button = h("button", { type: "button", class: "button" }, "Find cameras");
@@ -60,7 +60,7 @@ export function cameraFinder(inputs, signal) {
   }
 
   button.onclick = () => search(button, {}, (cameras) => list.replaceChildren(...cameras.map(row)));
-  return h("div", { class: "finder" }, button, status, list);
+  return h("div", { class: "discovery" }, button, status, list);
 }
 
 /**

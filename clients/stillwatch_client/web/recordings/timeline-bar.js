@@ -3,7 +3,7 @@
 import { h, svg } from "../dom.js";
 import { DAY, dayAt, HOUR, localTime, MINUTE, now, PARTS, SECOND, zoneOffset } from "../times.js";
 
-/** @import {Stretch, Timeline} from "./archive.js" */
+/** @import {TimeRange, Timeline} from "./archive.js" */
 
 const TICK_STEPS = [
   10 * SECOND,
@@ -22,10 +22,10 @@ const TICK_ROOM_PX = 76;
 const SNAP_PX = 8;
 const LOSSES = { spool: "the worker's spool overflowed", disk: "the disk was full" };
 
-export class Track {
-  /** @type {Stretch} */
+export class TimelineBar {
+  /** @type {TimeRange} */
   view = { start: 0, end: 1 };
-  /** @type {Stretch[]} */
+  /** @type {TimeRange[]} */
   #spans = [];
   #time = 0;
   #layers = h("div", { class: "layers" });
@@ -38,7 +38,7 @@ export class Track {
     ...[this.#layers, this.#selection, this.#needle, this.#hover],
   );
 
-  /** @param {{seek: (time: number) => void, select: (stretch: Stretch) => void}} listeners */
+  /** @param {{seek: (time: number) => void, select: (range: TimeRange) => void}} listeners */
   constructor({ seek, select }) {
     /** @type {((time: number) => void) | null} */
     let drag = null;
@@ -71,8 +71,8 @@ export class Track {
   draw(timeline) {
     const { start, end } = this.view;
     this.#spans = timeline?.spans ?? [];
-    const block = (/** @type {string} */ look, /** @type {Stretch} */ stretch, title = "") =>
-      this.#place(h("div", { class: look, title }), stretch);
+    const block = (/** @type {string} */ look, /** @type {TimeRange} */ range, title = "") =>
+      this.#place(h("div", { class: look, title }), range);
     this.#layers.replaceChildren(
       block("future", { start: now(), end }),
       ...this.#spans.map((span) => block("recorded", span)),
@@ -99,14 +99,14 @@ export class Track {
     this.element.ariaValueText = localTime(time, { ...PARTS.date, ...PARTS.seconds });
   }
 
-  /** @param {Stretch} stretch an end that is not chosen yet is NaN */
+  /** @param {TimeRange} range an end that is not chosen yet is NaN */
   set selection({ start, end }) {
     this.#place(this.#selection, { start: start || end, end: end || start });
   }
 
   /**
    * @param {HTMLElement} element
-   * @param {Stretch} stretch
+   * @param {TimeRange} range
    */
   #place(element, { start, end }) {
     const share = (/** @type {number} */ time) => (time - this.view.start) / (this.view.end - this.view.start);
@@ -130,7 +130,7 @@ export class Track {
    */
   #snapped(time) {
     const reach = (SNAP_PX * (this.view.end - this.view.start)) / this.element.clientWidth;
-    const away = (/** @type {Stretch} */ span) => Math.max(span.start - time, time - span.end, 0);
+    const away = (/** @type {TimeRange} */ span) => Math.max(span.start - time, time - span.end, 0);
     const [span] = this.#spans.filter((span) => away(span) <= reach).sort((a, b) => away(a) - away(b));
     if (!span || away(span) === 0) return time;
     return time < span.start || span.end - span.start < reach ? span.start : span.end;
@@ -162,7 +162,7 @@ function activityChart(levels) {
 
 /**
  * Round readings of the local clock, which a clock change shifts.
- * @param {Stretch} view
+ * @param {TimeRange} view
  * @param {number} widthPx
  */
 function ticks({ start, end }, widthPx) {

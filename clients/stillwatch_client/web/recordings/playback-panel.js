@@ -17,7 +17,7 @@ const NOTHING = "Nothing is recorded at this time";
  * @param {HTMLElement} scrubber goes between the picture and the controls
  * @param {() => void} start what Play does
  */
-export function deck(playhead, scrubber, start = () => playhead.play()) {
+export function playbackPanel(playhead, scrubber, start = () => playhead.play()) {
   const [headline, reason] = [h("strong"), h("span")];
   const screen = h(
     "div",
@@ -39,7 +39,7 @@ export function deck(playhead, scrubber, start = () => playhead.play()) {
   };
   const controls = h(
     "div",
-    { class: "deck-controls" },
+    { class: "playback-controls" },
     iconButton("stepBack", "Previous frame", () => playhead.step(-1)),
     play,
     iconButton("stepOn", "Next frame", () => playhead.step(1)),
@@ -76,5 +76,5 @@ export function deck(playhead, scrubber, start = () => playhead.play()) {
 
   playhead.element.onclick = playOrPause;
   playhead.addEventListener("change", draw);
-  return h("div", { class: "deck", onkeydown }, screen, scrubber, controls);
+  return h("div", { class: "playback", onkeydown }, screen, scrubber, controls);
 }
