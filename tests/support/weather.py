@@ -93,10 +93,6 @@ class Shake(Weather):
 class Cloud(Weather):
     """Soft shadows drift over the scene. They take the sun away, so sunlit things dim far more than shaded ones."""
 
-    def __init__(self, seed=0):
-        super().__init__(seed)
-        self._sunlit = None
-
     def shade(self, shape, seconds):
         """From 0 in full sun to 1 in full shadow. The sky is clear at first."""
         speed, heading, sharpness = self.random().uniform((0.08, 0, 1.5), (0.3, 2 * np.pi, 4))
@@ -108,12 +104,12 @@ class Cloud(Weather):
         return cv2.resize(shade.astype(np.float32), shape[::-1])
 
     def drawn(self, planes, seconds):
-        if self._sunlit is None:
-            # What is bright in the first frame is taken to be in the sun.
-            soft = cv2.GaussianBlur(planes[0], (0, 0), 1.5 * planes[0].shape[0] / _HEIGHT)
-            self._sunlit = np.interp(soft, np.percentile(soft, (15, 70)) + np.array([0, 1]), (0.25, 1)).astype("f4")
+        # What is bright is taken to be in the sun.
+        soft = cv2.GaussianBlur(planes[0], (0, 0), 1.5 * planes[0].shape[0] / _HEIGHT)
+        middle = cv2.mean(soft)[0] + 1
+        sunlit = cv2.LUT(soft, np.interp(range(256), (0.6 * middle, 1.2 * middle), (0.25, 1)).astype(np.float32))
         depth = np.float32(self.random(2).uniform(0.3, 0.5))
-        gain = 1 - depth * self.shade(planes[0].shape, seconds) * self._sunlit
+        gain = 1 - depth * self.shade(planes[0].shape, seconds) * sunlit
         colours = [128 + (plane - np.float32(128)) * cv2.resize(gain, plane.shape[::-1]) for plane in planes[1:]]
         return [cv2.convertScaleAbs(plane) for plane in (planes[0] * gain, *colours)]
 
