@@ -19,8 +19,8 @@ import psutil
 from benchmarks.support import clips
 from benchmarks.support.replay import Replay
 from benchmarks.support.scores import print_table
-from stillwatch.cli.codec_flags import add_codec_flags, settings_from
-from stillwatch_client.tasks import cancel
+from stillwatch_client.common.tasks import cancel
+from stillwatch_client.terminal.codec_flags import add_codec_flags, settings_from
 from stillwatch_codec import Decoder, Encoder
 from tests.support.live import socket_viewer
 from tests.support.metrics import scrape

@@ -15,10 +15,10 @@ from typing import Any
 
 from benchmarks.support.scores import print_table
 from benchmarks.support.witness import CAMERA, CROSSING_US, PERIOD_US, digest
-from stillwatch.cli.codec_flags import flag_type
 from stillwatch.cli.main import main
-from stillwatch.times import SECOND_US, from_rfc3339, now_us, to_rfc3339
-from stillwatch_client.units import parse_duration
+from stillwatch_client.common.times import SECOND_US, from_rfc3339, now_us, to_rfc3339
+from stillwatch_client.common.units import parse_duration
+from stillwatch_client.terminal.codec_flags import flag_type
 from stillwatch_codec.container import Reader
 from tests.support.service import ServiceProcess
 from tests.support.waiting import wait_for

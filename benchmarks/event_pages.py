@@ -12,7 +12,7 @@ from typing import Any
 from benchmarks.support.scores import print_table
 from stillwatch.store import Store
 from stillwatch.store.events import Event, insertion
-from stillwatch.times import SECOND_US, now_us, to_rfc3339
+from stillwatch_client.common.times import SECOND_US, now_us, to_rfc3339
 from tests.support.service import running_service
 
 SMALL = 10_000

@@ -17,7 +17,7 @@ from benchmarks.support.scores import print_table
 from stillwatch.cli.masking import masked
 from stillwatch_client.detect.detector import Detector
 from stillwatch_client.detect.rules import Rules
-from stillwatch_client.video import VideoReader
+from stillwatch_client.media import VideoReader
 from stillwatch_codec.frame import Frame
 from stillwatch_codec.mask import create_mask
 from stillwatch_codec.settings import MaskMethod

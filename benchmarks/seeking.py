@@ -12,11 +12,11 @@ from typing import Any
 
 from benchmarks.support.clips import find
 from benchmarks.support.scores import print_table
-from stillwatch.cli.codec_flags import add_codec_flags, flag_type, settings_from
 from stillwatch.config.schema import Recording
-from stillwatch.times import SECOND_US, now_us, to_rfc3339
-from stillwatch_client.units import format_bitrate, format_size, parse_duration
-from stillwatch_client.video import VideoReader
+from stillwatch_client.common.times import SECOND_US, now_us, to_rfc3339
+from stillwatch_client.common.units import format_bitrate, format_size, parse_duration
+from stillwatch_client.media import VideoReader
+from stillwatch_client.terminal.codec_flags import add_codec_flags, flag_type, settings_from
 from stillwatch_codec import Decoder, Encoder, Frame
 from stillwatch_codec.container import Reader
 from stillwatch_codec.container.records import Coded, State

@@ -15,10 +15,10 @@ import numpy as np
 import psutil
 
 from benchmarks.support.scores import print_table
-from stillwatch.times import SECOND_US, now_us, to_rfc3339
+from stillwatch_client.common.times import SECOND_US, now_us, to_rfc3339
+from stillwatch_client.common.units import parse_duration
 from stillwatch_client.rtc.network import Network
 from stillwatch_client.rtc.peer import Peer
-from stillwatch_client.units import parse_duration
 from tests.support.live import socket_viewer
 from tests.support.metrics import scrape
 from tests.support.redis import RedisServer

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.support.scores import print_table
 from stillwatch_client.protocol import MAX_MESSAGE_BYTES, Link
-from stillwatch_client.uplinks import TRANSPORTS, Endpoint
+from stillwatch_client.uplinks import TRANSPORTS, Endpoint, connect
 from tests.support.service import ADMIN_TOKEN, running_service
 
 _LAST = b"end"
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
 
 async def _send(endpoint: Endpoint, seconds: float) -> tuple[float, float, float]:
     message, megabits = os.urandom(MAX_MESSAGE_BYTES), 0.0
-    async with endpoint.connect() as link:
+    async with connect(endpoint) as link:
         began_s, began_cpu_s = time.monotonic(), time.process_time()
         while time.monotonic() - began_s < seconds:
             await link.send(message)

@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks.support import clips
 from benchmarks.support.scores import errors, print_table
-from stillwatch.cli.codec_flags import add_codec_flags, settings_from
-from stillwatch.times import now_us
+from stillwatch_client.common.times import now_us
+from stillwatch_client.terminal.codec_flags import add_codec_flags, settings_from
 from stillwatch_codec import Decoder, Encoder, Frame
 from tests.support.relay import relay_to
 from tests.support.service import Frames, running_service

@@ -14,9 +14,9 @@ import numpy as np
 
 from stillwatch_client.sources import Source
 from stillwatch_client.sources.pace import paced
-from stillwatch_client.spool import Spool
 from stillwatch_client.uplinks import Endpoint
-from stillwatch_client.worker import Worker
+from stillwatch_client.worker.spool import Spool
+from stillwatch_client.worker.worker import Worker
 from stillwatch_codec import Encoder, Frame
 from stillwatch_codec.settings import Settings
 

@@ -14,7 +14,7 @@ from stillwatch.auth.authority import Authority
 from stillwatch.config import Config
 from stillwatch.ingest.hub import Ingest
 from stillwatch.store import Store, StoreError
-from stillwatch_client.tasks import cancel, finish
+from stillwatch_client.common.tasks import cancel, finish
 
 log = logging.getLogger(__name__)
 

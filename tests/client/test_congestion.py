@@ -2,7 +2,7 @@ from statistics import mean
 
 import pytest
 
-from stillwatch_client.congestion import LinkMonitor
+from stillwatch_client.protocol.congestion import LinkMonitor
 from tests.support.simulated_link import HEADERS_BPS, between, rate, simulate, stale_until_s
 
 

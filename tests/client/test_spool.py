@@ -7,8 +7,8 @@ import pytest
 
 from stillwatch_client.protocol.control import End, Gap, Open
 from stillwatch_client.protocol.messages import WHOLE_CHAIN
-from stillwatch_client.spool import Spool, SpoolError
-from stillwatch_client.spool.pieces import Piece
+from stillwatch_client.worker.spool import Spool, SpoolError
+from stillwatch_client.worker.spool.pieces import Piece
 
 GOLDEN = Path(__file__).parents[1] / "golden" / "spool-1"
 SECOND = 1_000_000

@@ -1,7 +1,7 @@
 import pytest
 
-from stillwatch_client import units
-from stillwatch_client.units import UnitError, parse_bitrate, parse_duration, parse_fraction, parse_size
+from stillwatch_client.common import units
+from stillwatch_client.common.units import UnitError, parse_bitrate, parse_duration, parse_fraction, parse_size
 
 READINGS = {
     parse_bitrate: {"64k": 64_000, " 64 kbps": 64_000, "64 KBPS": 64_000, "8 kB/s": 64_000, "1.5M": 1_500_000, "9": 9},

@@ -5,9 +5,9 @@ import av
 import numpy as np
 import pytest
 
+from stillwatch_client.media import VideoFileError, VideoReader, VideoWriter
 from stillwatch_client.sources import open_source
 from stillwatch_client.sources.demo import DemoScene
-from stillwatch_client.video import VideoFileError, VideoReader, VideoWriter
 from stillwatch_codec import Chroma, Format, Frame
 from tests.support.cameras import h264, moving_square
 from tests.support.scenes import scene, worst_error

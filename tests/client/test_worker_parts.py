@@ -7,7 +7,7 @@ import pytest
 from stillwatch_client.sources import Source
 from stillwatch_client.worker.capture import Capture
 from stillwatch_client.worker.privacy import Blanker
-from stillwatch_client.worker.tally import Tally
+from stillwatch_client.worker.throughput import Tally
 from stillwatch_codec import Chroma, Format, Frame
 from tests.support.waiting import wait_for
 

@@ -6,7 +6,7 @@ import pytest
 
 from stillwatch.ingest.upkeep import expire_events
 from stillwatch.store.events import Event
-from stillwatch.times import SECOND_US, now_us, to_rfc3339
+from stillwatch_client.common.times import SECOND_US, now_us, to_rfc3339
 from tests.support.waiting import wait_for
 
 START_US = now_us() - 3600 * SECOND_US

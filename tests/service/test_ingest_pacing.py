@@ -7,7 +7,7 @@ import pytest
 from stillwatch.ingest import inbox
 from stillwatch.ingest.inbox import Inbox
 from stillwatch.ingest.pressure import Pressure
-from stillwatch.times import from_rfc3339
+from stillwatch_client.common.times import from_rfc3339
 from stillwatch_client.protocol.control import End
 from tests.support.live import socket_viewer
 from tests.support.service import running_service

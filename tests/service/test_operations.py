@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from stillwatch.ingest import last_picture
 from stillwatch.store.events import Event
-from stillwatch.times import from_rfc3339
+from stillwatch_client.common.times import from_rfc3339
 from stillwatch_codec import Chroma
 from tests.support.browser import new_page
 from tests.support.live import CODEC, wait_playing

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from stillwatch.config.schema import Recording
-from stillwatch.times import from_rfc3339
+from stillwatch_client.common.times import from_rfc3339
 from stillwatch_client.worker import connection
 from tests.support.relay import relay_to
 from tests.support.scenes import scene, worst_error

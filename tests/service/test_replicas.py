@@ -9,8 +9,8 @@ import pytest
 from stillwatch.archive.shelf import FOLDER, Shelf
 from stillwatch.archive.verify import ShelfCheck
 from stillwatch.store.keys import key
-from stillwatch.times import from_rfc3339
-from stillwatch_client.video import VideoWriter
+from stillwatch_client.common.times import from_rfc3339
+from stillwatch_client.media import VideoWriter
 from stillwatch_client.worker import connection
 from tests.support.live import CODEC, socket_viewer
 from tests.support.metrics import scrape

@@ -8,7 +8,7 @@ from stillwatch.ingest.detections import EventWriter, Watcher
 from stillwatch.store import Store
 from stillwatch.store.keys import key
 from stillwatch.store.leases import LeaseLost
-from stillwatch.times import SECOND_US, from_rfc3339, now_us
+from stillwatch_client.common.times import SECOND_US, from_rfc3339, now_us
 from stillwatch_client.detect.detection import Detection
 from stillwatch_codec.errors import StillwatchError
 from tests.support.scenes import scene

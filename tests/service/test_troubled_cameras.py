@@ -51,7 +51,9 @@ def test_a_refused_password_is_explained_and_shows_nowhere(tmp_path):
         assert [reply.status_code for reply in replies[:4]] == [201, 400, 200, 200]
         children = Path(f"/proc/{service.process.pid}/task").glob("*/children")
         commands = [Path(f"/proc/{pid}/cmdline").read_text() for file in children for pid in file.read_text().split()]
-    assert any("stillwatch.workers" in command for command in commands) and "user name or password" in service.output
+    assert (
+        any("stillwatch_client.worker" in command for command in commands) and "user name or password" in service.output
+    )
     assert not re.search("ss#w|ss%23w", "".join([service.output, *commands, *(reply.text for reply in replies)]))
 
 

@@ -12,7 +12,7 @@ import pytest
 from stillwatch.api import sockets
 from stillwatch.config.schema import Events, Limits, Recording
 from stillwatch.ingest import session, upkeep
-from stillwatch.times import from_rfc3339, now_us
+from stillwatch_client.common.times import from_rfc3339, now_us
 from stillwatch_client.protocol import SILENCE_S, LinkClosed
 from stillwatch_client.protocol.control import End, Hello, Open
 from stillwatch_client.protocol.messages import Kind

@@ -8,7 +8,7 @@ from stillwatch.archive.catalogue import Catalogue
 from stillwatch.archive.verify import ShelfCheck
 from stillwatch.store.cameras import Camera
 from stillwatch.store.events import Event
-from stillwatch.times import SECOND_US, now_us, to_rfc3339
+from stillwatch_client.common.times import SECOND_US, now_us, to_rfc3339
 from stillwatch_codec import Decoder, Encoder
 from stillwatch_codec.container import Reader
 from tests.support.scenes import scene, worst_error

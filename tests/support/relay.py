@@ -6,7 +6,7 @@ import struct
 from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
-from stillwatch_client.tasks import cancel, race
+from stillwatch_client.common.tasks import cancel, race
 from tests.support.service import loop_on_thread
 
 SEGMENT_BYTES = 1448

@@ -14,13 +14,13 @@ import httpx
 import pytest
 from websockets.sync.client import connect
 
+from stillwatch.app.server import serving
 from stillwatch.config import Config
 from stillwatch.config.schema import Discovery
-from stillwatch.server import serving
 from stillwatch_client.sources import Source, open_source
 from stillwatch_client.sources.pace import paced
 from stillwatch_client.uplinks import Endpoint
-from stillwatch_client.worker import Worker
+from stillwatch_client.worker.worker import Worker
 from stillwatch_codec.settings import Settings
 from tests.support.waiting import wait_for
 

@@ -5,7 +5,7 @@ from collections import deque
 from itertools import pairwise
 from typing import NamedTuple
 
-from stillwatch_client.congestion import MESSAGE_OVERHEAD_BYTES, LinkMonitor
+from stillwatch_client.protocol.congestion import MESSAGE_OVERHEAD_BYTES, LinkMonitor
 
 TICK_S = 0.002
 HEADERS_BPS = 15 * 8 * MESSAGE_OVERHEAD_BYTES  # at the default frame rate

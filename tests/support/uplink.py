@@ -7,7 +7,7 @@ from stillwatch_client.protocol import LinkClosed
 from stillwatch_client.protocol.control import Goodbye, Hello, unpack_control
 from stillwatch_client.protocol.lanes import LaneWriter
 from stillwatch_client.protocol.messages import WHOLE_CHAIN, Ack, Kind, control_message, message, split
-from stillwatch_client.uplinks import Endpoint
+from stillwatch_client.uplinks import Endpoint, connect
 
 
 class HandWorker:
@@ -38,7 +38,7 @@ class HandWorker:
 
 @asynccontextmanager
 async def hand_worker(service, name, transport="websocket", hello=Hello([1], "by hand")):  # noqa: B008
-    async with Endpoint(service.url, name, service.token, transport).connect() as link:
+    async with connect(Endpoint(service.url, name, service.token, transport)) as link:
         await link.send(control_message(hello))
         worker = HandWorker(link)
         worker.welcome = await worker.hear()

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from stillwatch.ingest import lane
-from stillwatch.times import SECOND_US, from_rfc3339, now_us, to_rfc3339
+from stillwatch_client.common.times import SECOND_US, from_rfc3339, now_us, to_rfc3339
 from stillwatch_client.sources import Source
-from stillwatch_client.spool import Spool
 from stillwatch_client.uplinks import Endpoint
 from stillwatch_client.worker import connection
+from stillwatch_client.worker.spool import Spool
 from stillwatch_codec import Chroma, Format, Frame
 from stillwatch_codec.container import Reader
 from stillwatch_codec.settings import Settings

@@ -15,7 +15,7 @@ from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import connect
 
 from stillwatch_client.api.replies import Camera, Change, Event, Polygon, Timeline, Token, Zone
-from stillwatch_client.trust import is_local, trusting
+from stillwatch_client.common.trust import is_local, trusting
 from stillwatch_codec.errors import SettingsError, StillwatchError
 
 ImageFormat = Literal["png", "jpg"]

@@ -13,7 +13,7 @@ class DiscoveryError(StillwatchError):
 
 
 @dataclass(frozen=True)
-class Stream:
+class FoundStream:
     """`source` is what a worker takes. It holds no user name or password."""
 
     source: str
@@ -30,7 +30,7 @@ class FoundCamera:
     kind: Literal["usb", "onvif"]
     name: str
     address: str
-    streams: tuple[Stream, ...] = ()
+    streams: tuple[FoundStream, ...] = ()
     needs_password: bool = False
     problem: str | None = None
 

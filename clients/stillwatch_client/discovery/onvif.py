@@ -12,7 +12,7 @@ import httpx
 
 from stillwatch_client.discovery import soap
 from stillwatch_client.discovery.device import DEVICE, Device, NotAuthorized
-from stillwatch_client.discovery.found import DiscoveryError, FoundCamera, Stream, label
+from stillwatch_client.discovery.found import DiscoveryError, FoundCamera, FoundStream, label
 from stillwatch_client.sources.address import HIDDEN
 
 PATIENCE_S = 10.0  # for all that one camera is asked
@@ -63,7 +63,7 @@ async def describe(url: str, user: str | None = None, password: str | None = Non
     return replace(camera, problem=problem)
 
 
-async def _streams(device: Device, url: str) -> list[Stream]:
+async def _streams(device: Device, url: str) -> list[FoundStream]:
     await device.learn_clock(url)
     failure = DiscoveryError("it offers no video stream")
     for service, media_url in (await _media_services(device, url)).items():
@@ -95,7 +95,7 @@ async def _media_services(device: Device, url: str) -> dict[str, str]:
     return {service: there for service in _ARGUMENTS if (there := soap.on_host(offered.get(service, ""), host))}
 
 
-async def _stream(device: Device, service: str, url: str, profile: Element) -> Stream | None:
+async def _stream(device: Device, service: str, url: str, profile: Element) -> FoundStream | None:
     encoder = next((part for part in profile.iter() if part.tag.startswith("VideoEncoder")), None)
     if encoder is None:
         return None
@@ -104,7 +104,7 @@ async def _stream(device: Device, service: str, url: str, profile: Element) -> S
     source = soap.on_host(soap.text(reply, "Uri"), urlsplit(url).hostname or "", ("rtsp", "rtsps"))
     width, height, fps = (_number(encoder, path) for path in ("Width", "Height", "FrameRateLimit"))
     format = label(soap.text(encoder, "Encoding")) or None
-    return Stream(source, format, int(width) or None, int(height) or None, fps or None) if source else None
+    return FoundStream(source, format, int(width) or None, int(height) or None, fps or None) if source else None
 
 
 def _number(element: Element, path: str) -> float:
@@ -112,7 +112,7 @@ def _number(element: Element, path: str) -> float:
     return round(float(digits[0]), 2) if digits else 0
 
 
-def _without(password: str | None, stream: Stream) -> Stream:
+def _without(password: str | None, stream: FoundStream) -> FoundStream:
     """Some cameras write the password into the stream's path."""
     if not password:
         return stream

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stillwatch_client.discovery.found import FoundCamera, Stream, label
+from stillwatch_client.discovery.found import FoundCamera, FoundStream, label
 from stillwatch_client.sources import usb
 
 
@@ -46,7 +46,7 @@ def _camera(device: Path) -> FoundCamera | None:
         return None if error.errno == errno.ENOTTY else FoundCamera("usb", device.name, address, problem=problem)
 
 
-def _streams(descriptor: int, address: str) -> Iterator[Stream]:
+def _streams(descriptor: int, address: str) -> Iterator[FoundStream]:
     for *_, code in _entries(descriptor, _FORMAT, _VIDEO_CAPTURE):
         format = label(code.to_bytes(4, "little").decode(errors="replace"))
         sizes = [
@@ -54,12 +54,12 @@ def _streams(descriptor: int, address: str) -> Iterator[Stream]:
             for _, _, kind, *size in _entries(descriptor, _SIZE, code)
         ]
         if not sizes:
-            yield Stream(address, format)
+            yield FoundStream(address, format)
         for width, height in sorted(set(sizes), reverse=True):
             intervals = _entries(descriptor, _INTERVAL, code, width, height)
             fps = max((round(frames / seconds, 2) for *_, seconds, frames in intervals if seconds), default=None)
             source = f"{address}?size={width}x{height}" + (f"&fps={fps:g}" if fps else "")
-            yield Stream(source, format, width, height, fps)
+            yield FoundStream(source, format, width, height, fps)
 
 
 def _entries(descriptor: int, request: _Request, *selection: int) -> Iterator[tuple[Any, ...]]:

@@ -4,8 +4,8 @@ import math
 from collections import deque
 from typing import Generic
 
-from stillwatch_client.congestion import LinkMonitor
 from stillwatch_client.linkmodel.link import Delivery, Item, ModelLink
+from stillwatch_client.protocol.congestion import LinkMonitor
 
 
 class Channel(Generic[Item]):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, TypeAlias
 
-from stillwatch_client.units import format_bitrate, parse_bitrate, parse_duration, parse_fraction
+from stillwatch_client.common.units import format_bitrate, parse_bitrate, parse_duration, parse_fraction
 from stillwatch_codec.errors import StillwatchError
 
 

@@ -8,8 +8,8 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from stillwatch_client.congestion import MESSAGE_OVERHEAD_BYTES
 from stillwatch_client.linkmodel.conditions import Conditions, Trace
+from stillwatch_client.protocol.congestion import MESSAGE_OVERHEAD_BYTES
 
 Item = TypeVar("Item")
 

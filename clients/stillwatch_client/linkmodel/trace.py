@@ -6,9 +6,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from stillwatch_client.common.textfile import read_text
+from stillwatch_client.common.units import parse_duration
 from stillwatch_client.linkmodel.conditions import SETTINGS, Conditions, LinkError, Trace
-from stillwatch_client.textfile import read_text
-from stillwatch_client.units import parse_duration
 from stillwatch_codec.errors import StillwatchError
 
 _MOST_BYTES = 4 << 20

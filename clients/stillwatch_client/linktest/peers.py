@@ -11,11 +11,11 @@ from typing import NamedTuple, cast
 
 import av
 
-from stillwatch_client.congestion import MESSAGE_OVERHEAD_BYTES
 from stillwatch_client.linkmodel import Conditions, ModelLink, Trace
 from stillwatch_client.linkmodel.link import PACKET_BYTES
 from stillwatch_client.linktest.clip import Clip
 from stillwatch_client.linktest.sending import DRAIN_S, Coded, Received
+from stillwatch_client.protocol.congestion import MESSAGE_OVERHEAD_BYTES
 from stillwatch_codec.frame import Format, Frame
 from stillwatch_codec.pyav import MICROSECOND
 

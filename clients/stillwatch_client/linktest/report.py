@@ -17,7 +17,7 @@ from stillwatch_client.linktest.plots import Points, plot
 from stillwatch_client.linktest.scores import FREEZE_S
 from stillwatch_client.linktest.screen import Screen
 from stillwatch_client.linktest.trial import NAMES, Trial
-from stillwatch_client.video import VideoWriter
+from stillwatch_client.media import VideoWriter
 from stillwatch_codec.frame import Frame
 
 _TILE_WIDTH = 480

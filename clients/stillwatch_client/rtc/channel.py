@@ -12,8 +12,8 @@ from contextlib import asynccontextmanager
 
 from aiortc import RTCDataChannel, RTCPeerConnection
 
+from stillwatch_client.common.tasks import cancel
 from stillwatch_client.protocol import MAX_MESSAGE_BYTES, Link, LinkClosed, ProtocolError
-from stillwatch_client.tasks import cancel
 
 FRAGMENT_BYTES = 16 * 1024 - 1  # with its first byte, what every WebRTC stack takes
 WINDOW = 512 * 1024

@@ -5,6 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 
+from stillwatch_client.common.times import now_us
 from stillwatch_codec.errors import FrameError, StillwatchError
 from stillwatch_codec.frame import Frame
 
@@ -66,7 +67,3 @@ class Source(ABC):
     @abstractmethod
     def _read(self) -> Iterator[Frame]:
         """One connection's frames, with UTC times."""
-
-
-def now_us() -> int:
-    return time.time_ns() // 1000

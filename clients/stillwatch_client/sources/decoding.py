@@ -8,9 +8,9 @@ import av
 import av.logging
 from av.video.frame import PictureType
 
-from stillwatch_client.sources.base import now_us
+from stillwatch_client.common.times import now_us
+from stillwatch_client.media.reader import DECODER_OPTIONS
 from stillwatch_client.sources.clock import CameraClock
-from stillwatch_client.video.reader import DECODER_OPTIONS
 from stillwatch_codec.frame import Frame
 
 # The parser holds a picture back, so a loss may be in the packet after the one that it was reported with.

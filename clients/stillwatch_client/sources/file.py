@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from stillwatch_client.media import VideoFileError, VideoReader
 from stillwatch_client.sources.base import Source, SourceError
 from stillwatch_client.sources.pace import paced
-from stillwatch_client.video import VideoFileError, VideoReader
 from stillwatch_codec.frame import Frame
 
 

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Iterable, Iterator
 
-from stillwatch_client.sources.base import now_us
+from stillwatch_client.common.times import now_us
 from stillwatch_codec.frame import Frame
 
 _MOST_BEHIND_US = 1_000_000

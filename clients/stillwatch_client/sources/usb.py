@@ -9,7 +9,8 @@ import av
 import numpy as np
 from av.container import InputContainer
 
-from stillwatch_client.sources.base import SourceError, now_us
+from stillwatch_client.common.times import now_us
+from stillwatch_client.sources.base import SourceError
 from stillwatch_client.sources.camera import CameraSource
 from stillwatch_client.sources.decoding import LiveDecoder
 from stillwatch_codec.frame import Frame

@@ -9,12 +9,13 @@ import json
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
+from stillwatch_client.common.tasks import finish
 from stillwatch_client.protocol import Link, LinkClosed
 from stillwatch_client.rtc.channel import ChannelLink
 from stillwatch_client.rtc.network import IceServer, Network, NoPortError
 from stillwatch_client.rtc.peer import Peer, SdpError
-from stillwatch_client.tasks import finish
-from stillwatch_client.uplinks import Endpoint, websocket
+from stillwatch_client.uplinks import websocket
+from stillwatch_client.uplinks.endpoint import Endpoint
 
 CONNECT_S = 15.0
 

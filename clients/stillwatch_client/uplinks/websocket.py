@@ -9,9 +9,9 @@ from http import HTTPStatus
 from websockets.asyncio import client
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
+from stillwatch_client.common.trust import is_local, trusting
 from stillwatch_client.protocol import MAX_MESSAGE_BYTES, LinkClosed
-from stillwatch_client.trust import is_local, trusting
-from stillwatch_client.uplinks import Endpoint, Refused
+from stillwatch_client.uplinks.endpoint import Endpoint, Refused
 
 
 class WebSocketLink:

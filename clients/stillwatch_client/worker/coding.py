@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from stillwatch_client.protocol.control import Polygon
-from stillwatch_client.spool import Spool
 from stillwatch_client.worker.privacy import Blanker
+from stillwatch_client.worker.spool import Spool
 from stillwatch_codec.encoder import Encoder
 from stillwatch_codec.frame import Frame
 from stillwatch_codec.packet import Header, read_header
@@ -18,7 +18,7 @@ from stillwatch_codec.settings import DEFAULT_QUALITY, Settings
 _IDLE_BYTES = 48
 
 
-class Coded(NamedTuple):
+class SpooledPacket(NamedTuple):
     chain: int
     packet: bytes
     key: bool
@@ -54,10 +54,10 @@ class Coding:
     def wants(self, frame: Frame) -> bool:
         return self._encoder.wants(frame.time_us or 0)
 
-    async def encode(self, frame: Frame, privacy: list[Polygon], key: bool) -> Coded:
+    async def encode(self, frame: Frame, privacy: list[Polygon], key: bool) -> SpooledPacket:
         return await asyncio.wrap_future(self._thread.submit(self._encode, frame, privacy, key))
 
-    def _encode(self, frame: Frame, privacy: list[Polygon], key: bool) -> Coded:
+    def _encode(self, frame: Frame, privacy: list[Polygon], key: bool) -> SpooledPacket:
         if privacy != self._blanker.polygons:
             # A new chain, or the learnt background would keep what has just been hidden.
             self._blanker, key = Blanker(privacy), True
@@ -67,4 +67,4 @@ class Coding:
         header = self._header = read_header(packet, self._header)
         motion = self._encoder.motion
         idle = not header.key and len(packet) <= _IDLE_BYTES and not (motion and motion.cells.any())
-        return Coded(self._spool.append(header.time_us, packet, header.key), packet, header.key, idle)
+        return SpooledPacket(self._spool.append(header.time_us, packet, header.key), packet, header.key, idle)

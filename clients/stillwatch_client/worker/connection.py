@@ -5,8 +5,10 @@ import logging
 import time
 from collections.abc import Iterator
 
-from stillwatch_client.congestion import LinkMonitor
+from stillwatch_client.common.tasks import race, wait_for_event
+from stillwatch_client.common.times import now_us
 from stillwatch_client.protocol import SILENCE_S, Link, LinkClosed, ProtocolError
+from stillwatch_client.protocol.congestion import LinkMonitor
 from stillwatch_client.protocol.control import (
     VERSION,
     Configure,
@@ -21,10 +23,8 @@ from stillwatch_client.protocol.control import (
 )
 from stillwatch_client.protocol.lanes import LaneWriter, Record
 from stillwatch_client.protocol.messages import BACKLOG_WINDOW, Ack, Kind, control_message, message, split
-from stillwatch_client.sources.base import now_us
-from stillwatch_client.spool import Spool
-from stillwatch_client.tasks import race, wait_for_event
-from stillwatch_client.worker.coding import Coded
+from stillwatch_client.worker.coding import SpooledPacket
+from stillwatch_client.worker.spool import Spool
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +83,7 @@ class Connection:
         self._overfed |= stalled
         return stalled
 
-    def send_live(self, coded: Coded) -> None:
+    def send_live(self, coded: SpooledPacket) -> None:
         if coded.key:
             self.end_chain()
             self._live.add(Open(coded.chain))

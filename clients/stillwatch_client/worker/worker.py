@@ -6,16 +6,16 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
+from stillwatch_client.common.tasks import backoff_s, race, wait_for_event
 from stillwatch_client.protocol import LinkClosed, ProtocolError
 from stillwatch_client.protocol.control import Report
 from stillwatch_client.sources import Source, SourceError
-from stillwatch_client.spool import Spool
-from stillwatch_client.tasks import backoff_s, race, wait_for_event
-from stillwatch_client.uplinks import Endpoint
+from stillwatch_client.uplinks import Endpoint, connect
 from stillwatch_client.worker.capture import Capture
 from stillwatch_client.worker.coding import Coding
 from stillwatch_client.worker.connection import Connection
-from stillwatch_client.worker.tally import Tally
+from stillwatch_client.worker.spool import Spool
+from stillwatch_client.worker.throughput import Throughput
 from stillwatch_codec.errors import DecodeError
 from stillwatch_codec.frame import Frame
 from stillwatch_codec.settings import Settings
@@ -45,7 +45,7 @@ class Worker:
         self._spool = Spool(spool, spool_bytes)
         self._coding = Coding(settings, self._spool)
         self._capture = Capture(source, max_fps)
-        self._tally = Tally(endpoint.camera)
+        self._throughput = Throughput(endpoint.camera)
         self._connection: Connection | None = None
         self._problem = ""
         self._stopping, self._news = asyncio.Event(), asyncio.Event()
@@ -77,7 +77,7 @@ class Worker:
         while True:
             began_s = time.monotonic()
             try:
-                async with self._endpoint.connect() as link:
+                async with connect(self._endpoint) as link:
                     self._connection = await Connection.open(link, self._spool)
                     log.info("%s: connected to %s", self._endpoint.camera, self._endpoint.server)
                     self._news.set()
@@ -110,11 +110,11 @@ class Worker:
         key = connection is not None and not connection.has_chain
         admitted = connection is None or connection.admits(self._coding.exact, self._coding.since_last_s(frame))
         if not (admitted and (key or self._coding.wants(frame))):
-            self._tally.skipped += 1
+            self._throughput.skipped += 1
             return
         coded = await self._coding.encode(frame, privacy, key)
-        self._tally.frames += 1
-        self._tally.bytes += len(coded.packet)
+        self._throughput.frames += 1
+        self._throughput.bytes += len(coded.packet)
         if connection:
             connection.send_live(coded)
 
@@ -134,10 +134,10 @@ class Worker:
         told_s = 0.0
         while True:
             await wait_for_event(self._news, 1)
-            now_s, tally = time.monotonic(), self._tally
-            tally.update(now_s, self._capture.frames_read, self._source.bytes_received, self._spool.size)
-            state = (self._connection, self._problem, tally.source_bps > 0)
+            now_s, throughput = time.monotonic(), self._throughput
+            throughput.update(now_s, self._capture.frames_read, self._source.bytes_received, self._spool.size)
+            state = (self._connection, self._problem, throughput.source_bps > 0)
             if self._connection and (state != told or now_s - told_s >= _REPORT_S):
-                dropped = self._capture.frames_dropped + tally.skipped
-                self._connection.report(Report(self._problem, round(tally.source_bps), dropped, self._spool.size))
+                dropped = self._capture.frames_dropped + throughput.skipped
+                self._connection.report(Report(self._problem, round(throughput.source_bps), dropped, self._spool.size))
                 told, told_s = state, now_s

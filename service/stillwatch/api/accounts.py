@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 from stillwatch.api.deps import Admin, Body, ServiceDep
 from stillwatch.service import Service
 from stillwatch.store.accounts import Role, Token, User
-from stillwatch.times import to_rfc3339
-from stillwatch_client.names import CAMERA_NAME
+from stillwatch_client.common.names import CAMERA_NAME
+from stillwatch_client.common.times import to_rfc3339
 
 router = APIRouter(tags=["accounts"])
 

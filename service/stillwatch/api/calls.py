@@ -15,10 +15,10 @@ from stillwatch.auth.hashing import digest, new_secret
 from stillwatch.calls.hub import Calls
 from stillwatch.live.hub import Live
 from stillwatch.service import Service
-from stillwatch.times import now_us, to_rfc3339
+from stillwatch_client.common.names import CAMERA_NAME
+from stillwatch_client.common.tasks import finish, race
+from stillwatch_client.common.times import now_us, to_rfc3339
 from stillwatch_client.linkmodel import PRESETS
-from stillwatch_client.names import CAMERA_NAME
-from stillwatch_client.tasks import finish, race
 
 router = APIRouter(tags=["calls"])
 

@@ -12,8 +12,8 @@ from stillwatch.config.values import bitrate
 from stillwatch.ingest import last_picture
 from stillwatch.service import Service
 from stillwatch.store.cameras import Areas, Camera, Origin, Status
-from stillwatch.times import to_rfc3339
-from stillwatch_client.names import CAMERA_NAME
+from stillwatch_client.common.names import CAMERA_NAME
+from stillwatch_client.common.times import to_rfc3339
 from stillwatch_client.sources import open_source, redact
 from stillwatch_codec.settings import Settings
 

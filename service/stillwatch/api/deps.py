@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
 from stillwatch.auth.authority import Credential, Principal
 from stillwatch.auth.hashing import digest
 from stillwatch.service import Service
-from stillwatch.times import from_rfc3339
+from stillwatch_client.common.times import from_rfc3339
 
 COOKIE = "stillwatch_session"
 

@@ -11,8 +11,8 @@ from stillwatch.ingest.thumbnails import thumbnail_path
 from stillwatch.service import Service
 from stillwatch.store.events import CURSOR, Box, Event, Kind
 from stillwatch.store.feed import POSITION
-from stillwatch.times import to_rfc3339
-from stillwatch_client.names import CAMERA_NAME
+from stillwatch_client.common.names import CAMERA_NAME
+from stillwatch_client.common.times import to_rfc3339
 
 router = APIRouter(tags=["events"])
 

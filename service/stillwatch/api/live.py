@@ -16,7 +16,7 @@ from stillwatch.live.hub import Live
 from stillwatch.live.socket import STALL_S, SocketSession
 from stillwatch.live.variant import Kind, Size, Variant, h264_variant
 from stillwatch.service import Service
-from stillwatch_client.tasks import race
+from stillwatch_client.common.tasks import race
 
 router = APIRouter(tags=["live"])
 

@@ -17,8 +17,8 @@ from stillwatch.live.hub import Live
 from stillwatch.live.variant import Size, h264_variant
 from stillwatch.service import Service
 from stillwatch.store.live import session_channel
+from stillwatch_client.common.tasks import finish, race
 from stillwatch_client.rtc.network import MAX_SDP_BYTES, IceServer, NoPortError
-from stillwatch_client.tasks import finish, race
 from stillwatch_codec.errors import StillwatchError
 
 SDP = "application/sdp"

@@ -15,7 +15,7 @@ from stillwatch.archive.storage import Storage
 from stillwatch.ingest.vitals import Vitals
 from stillwatch.live.hub import Live
 from stillwatch.service import Service
-from stillwatch.times import SECOND_US
+from stillwatch_client.common.times import SECOND_US
 
 router = APIRouter(tags=["operations"])
 

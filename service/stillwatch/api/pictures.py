@@ -9,11 +9,11 @@ from pydantic import Field
 
 from stillwatch.api.cameras import Address, Secret
 from stillwatch.api.deps import Admin, Body, KnownCamera, ServiceDep
-from stillwatch.images import ImageFormat, encode_image
 from stillwatch.ingest import last_picture
 from stillwatch.service import Service
-from stillwatch.times import to_rfc3339
-from stillwatch_client.names import CAMERA_NAME
+from stillwatch_client.common.names import CAMERA_NAME
+from stillwatch_client.common.times import to_rfc3339
+from stillwatch_client.media.images import ImageFormat, encode_image
 from stillwatch_client.sources import Source, SourceError, open_source, redact
 
 router = APIRouter(tags=["cameras"])

@@ -20,11 +20,11 @@ from stillwatch.archive.playback import Playback
 from stillwatch.archive.recorder import policy_of
 from stillwatch.archive.shelf import stamp
 from stillwatch.archive.tape import Tape
-from stillwatch.images import ImageFormat, encode_image
 from stillwatch.service import Service
 from stillwatch.store.segments import Segment
-from stillwatch.times import SECOND_US, to_rfc3339
-from stillwatch_client.names import CAMERA_NAME
+from stillwatch_client.common.names import CAMERA_NAME
+from stillwatch_client.common.times import SECOND_US, to_rfc3339
+from stillwatch_client.media.images import ImageFormat, encode_image
 from stillwatch_codec.settings import Mode
 
 router = APIRouter(tags=["recordings"], prefix="/cameras/{name}")

@@ -12,7 +12,7 @@ from fastapi.websockets import WebSocketState
 from stillwatch.auth.authority import Principal
 from stillwatch.service import Service
 from stillwatch.store import StoreError
-from stillwatch_client.tasks import race
+from stillwatch_client.common.tasks import race
 
 RECHECK_S = 2.0
 MOST_PER_WORKER = 8  # one that works, and those that died on a flapping link and have not yet timed out

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Path, WebSocket, WebSocketDisconnect
 
 from stillwatch.api.deps import Sender, ServiceDep
 from stillwatch.api.sockets import serve_socket
-from stillwatch_client.names import CAMERA_NAME
+from stillwatch_client.common.names import CAMERA_NAME
 from stillwatch_client.protocol import LinkClosed, ProtocolError
 
 router = APIRouter()

@@ -13,9 +13,9 @@ from stillwatch.api.deps import Sender, ServiceDep
 from stillwatch.api.sockets import close_socket, serve_socket
 from stillwatch.api.uplink import WebSocketLink
 from stillwatch.service import Service
-from stillwatch_client.names import CAMERA_NAME
+from stillwatch_client.common.names import CAMERA_NAME
+from stillwatch_client.common.tasks import finish, race
 from stillwatch_client.protocol import Link, LinkClosed
-from stillwatch_client.tasks import finish, race
 from stillwatch_codec.errors import StillwatchError
 
 log = logging.getLogger(__name__)

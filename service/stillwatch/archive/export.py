@@ -12,9 +12,9 @@ from typing import Protocol
 from stillwatch.archive.playback import Playback
 from stillwatch.archive.segment import HOLE_US
 from stillwatch.archive.tape import Tape
-from stillwatch.times import SECOND_US
-from stillwatch_client.video.reader import DEFAULT_RATE
-from stillwatch_client.video.tracks import H264Track
+from stillwatch_client.common.times import SECOND_US
+from stillwatch_client.media.muxers import H264Muxer
+from stillwatch_client.media.reader import DEFAULT_RATE
 from stillwatch_codec.container import Writer
 from stillwatch_codec.frame import Format
 
@@ -70,7 +70,7 @@ class Mp4Exporter:
 
     def __init__(self, outbox: Outbox, tape: Tape, width: int | None = None, fps: float | None = None) -> None:
         rate = min(_rate(tape) or DEFAULT_RATE, Fraction(fps or 1000).limit_denominator(1000))
-        self._track = H264Track(outbox, _scaled(tape.frames[0].header.format, width), rate)
+        self._track = H264Muxer(outbox, _scaled(tape.frames[0].header.format, width), rate)
         self._interval_us = SECOND_US / fps if fps else 0
         self._due_us = 0.0
         self._last_us: int | None = None

@@ -12,9 +12,9 @@ from stillwatch.service import Service
 from stillwatch.store import StoreError
 from stillwatch.store.leases import LeaseLost
 from stillwatch.store.segments import Segment
-from stillwatch.times import SECOND_US, now_us
-from stillwatch_client.tasks import wait_for_event
-from stillwatch_client.units import format_size
+from stillwatch_client.common.tasks import wait_for_event
+from stillwatch_client.common.times import SECOND_US, now_us
+from stillwatch_client.common.units import format_size
 
 INTERVAL_S = 10.0
 

@@ -11,7 +11,7 @@ from stillwatch.archive.shelf import DRAFT_SUFFIX, Shelf
 from stillwatch.archive.tape import Tape
 from stillwatch.service import Service
 from stillwatch.store.segments import Segment
-from stillwatch.times import to_rfc3339
+from stillwatch_client.common.times import to_rfc3339
 from stillwatch_codec.errors import DecodeError
 from stillwatch_codec.frame import Frame
 from stillwatch_codec.packet import Header

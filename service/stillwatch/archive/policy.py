@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stillwatch.archive.tape import Tape
 from stillwatch.store.events import Event, Events, Kind
-from stillwatch.times import SECOND_US
+from stillwatch_client.common.times import SECOND_US
 
 EVENT_DELAY_US = 5 * SECOND_US  # an event may be dated back by this much when it is confirmed
 

@@ -16,7 +16,7 @@ from stillwatch.archive.storage import Storage
 from stillwatch.config.schema import Recording
 from stillwatch.service import Service
 from stillwatch.store.leases import Lease
-from stillwatch.times import SECOND_US
+from stillwatch_client.common.times import SECOND_US
 
 
 class Recorder:

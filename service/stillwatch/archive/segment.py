@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 
 from stillwatch.store.segments import Segment
-from stillwatch.times import SECOND_US
+from stillwatch_client.common.times import SECOND_US
 from stillwatch_codec.container import Writer
 from stillwatch_codec.container.records import Coded, Note, State
 from stillwatch_codec.errors import DecodeError

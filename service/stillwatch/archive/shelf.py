@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stillwatch.archive import disk
-from stillwatch.times import to_rfc3339
-from stillwatch_client.names import CAMERA_NAME
+from stillwatch_client.common.names import CAMERA_NAME
+from stillwatch_client.common.times import to_rfc3339
 
 FOLDER = "recordings"
 NO_LINK = "0" * 32

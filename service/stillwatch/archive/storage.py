@@ -10,7 +10,7 @@ from stillwatch.archive.shelf import FOLDER
 from stillwatch.service import Service
 from stillwatch.store import StoreError
 from stillwatch.store.events import Event
-from stillwatch.times import now_us
+from stillwatch_client.common.times import now_us
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from stillwatch.archive.segment import HOLE_US
 from stillwatch.store.segments import Segment
-from stillwatch.times import SECOND_US
+from stillwatch_client.common.times import SECOND_US
 
 
 def runs(segments: list[Segment], start_us: int, end_us: int) -> list[Segment]:

@@ -12,7 +12,7 @@ from typing import Literal
 from stillwatch.auth.hashing import check_password, digest, hash_password, new_secret
 from stillwatch.config import Config
 from stillwatch.store.accounts import Accounts, Role, Session, Token
-from stillwatch.times import now_us
+from stillwatch_client.common.times import now_us
 from stillwatch_codec.errors import StillwatchError
 
 log = logging.getLogger(__name__)

@@ -4,8 +4,8 @@ import statistics
 from collections import deque
 from typing import NamedTuple
 
+from stillwatch_client.common.meter import RateMeter
 from stillwatch_client.linktest.scores import psnr
-from stillwatch_client.meter import RateMeter
 from stillwatch_codec.frame import Frame
 
 _WINDOW_S = 2.0

@@ -12,8 +12,8 @@ from stillwatch.live.hub import Live
 from stillwatch.service import Service
 from stillwatch.store import StoreError
 from stillwatch.store.calls import Rooms, mailbox
+from stillwatch_client.common.tasks import wait_for_event
 from stillwatch_client.rtc.network import NoPortError
-from stillwatch_client.tasks import wait_for_event
 from stillwatch_codec.errors import StillwatchError
 
 if TYPE_CHECKING:

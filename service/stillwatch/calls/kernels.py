@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stillwatch.precompile import fill_cache_for
+from stillwatch.runtime.kernels import fill_cache_for
 from stillwatch_codec import Decoder, Encoder, Frame, playout
 
 

@@ -14,9 +14,9 @@ from stillwatch.calls.seat import Seat
 from stillwatch.calls.sound import WIRE_BITRATE, Bundle, SoundCoder, SoundPlayout
 from stillwatch.calls.tracks import monotonic_us
 from stillwatch.service import Service
-from stillwatch_client.congestion import MESSAGE_OVERHEAD_BYTES
+from stillwatch_client.common.tasks import race, wait_for_event
 from stillwatch_client.linkmodel import Channel, ModelLink, Trace
-from stillwatch_client.tasks import race, wait_for_event
+from stillwatch_client.protocol.congestion import MESSAGE_OVERHEAD_BYTES
 from stillwatch_codec import Encoder, Frame
 
 _MIN_BITRATE, _MAX_BITRATE = 8_000, 2_000_000

@@ -12,8 +12,8 @@ from stillwatch.calls.seat import Seat
 from stillwatch.live.hub import Live
 from stillwatch.service import Service
 from stillwatch.store import StoreError
-from stillwatch.times import now_us
-from stillwatch_client.tasks import finish, race
+from stillwatch_client.common.tasks import finish, race
+from stillwatch_client.common.times import now_us
 from stillwatch_codec.errors import StillwatchError
 
 if TYPE_CHECKING:

@@ -11,11 +11,11 @@ from aiortc import RTCDataChannel, RTCRtpSender, RTCRtpTransceiver
 from stillwatch.calls.tracks import PacketTrack, PictureTrack, monotonic_us, received
 from stillwatch.live.shaping import Shaper
 from stillwatch.live.variant import Size
+from stillwatch_client.common.tasks import race
 from stillwatch_client.rtc.network import Network
 from stillwatch_client.rtc.patches import on_key_frame_request
 from stillwatch_client.rtc.peer import Peer, SdpError, parse_sdp
 from stillwatch_client.sources.clock import CameraClock
-from stillwatch_client.tasks import race
 from stillwatch_codec.frame import Frame
 
 CONNECT_S = 15.0

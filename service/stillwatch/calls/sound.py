@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import av
 
-from stillwatch_client.congestion import MESSAGE_OVERHEAD_BYTES
+from stillwatch_client.protocol.congestion import MESSAGE_OVERHEAD_BYTES
 
 STEP_US = 20_000
 

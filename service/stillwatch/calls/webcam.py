@@ -13,13 +13,13 @@ from stillwatch.calls.tracks import received
 from stillwatch.config.codec import overlay
 from stillwatch.service import Service
 from stillwatch.store import StoreError
-from stillwatch.times import now_us
+from stillwatch_client.common.tasks import finish, race
+from stillwatch_client.common.times import now_us
 from stillwatch_client.rtc.peer import Peer, SdpError, parse_sdp
 from stillwatch_client.sources import Source
 from stillwatch_client.sources.clock import CameraClock
-from stillwatch_client.tasks import finish, race
 from stillwatch_client.uplinks import Endpoint
-from stillwatch_client.worker import Worker
+from stillwatch_client.worker.worker import Worker
 from stillwatch_codec.errors import StillwatchError
 from stillwatch_codec.frame import Frame
 

@@ -8,7 +8,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stillwatch.cli.progress import compile_progress
+    from stillwatch_client.terminal.progress import compile_progress
     from stillwatch_codec.precompile import compile_all
 
     with compile_progress():

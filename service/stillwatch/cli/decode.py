@@ -6,8 +6,8 @@ from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stillwatch.cli.codec_flags import flag_type
-from stillwatch_client.units import parse_duration
+from stillwatch_client.common.units import parse_duration
+from stillwatch_client.terminal.codec_flags import flag_type
 from stillwatch_codec.errors import DecodeError
 
 if TYPE_CHECKING:
@@ -23,9 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stillwatch.cli.progress import compile_progress, progress
     from stillwatch.cli.stw import mapper_for, reading
-    from stillwatch_client.video import VideoWriter
+    from stillwatch_client.media import VideoWriter
+    from stillwatch_client.terminal.progress import compile_progress, progress
     from stillwatch_codec.container.records import Coded
 
     with reading(args.input) as reader, compile_progress():
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _rate(reader: "Reader") -> Fraction:
-    from stillwatch_client.video.reader import DEFAULT_RATE
+    from stillwatch_client.media.reader import DEFAULT_RATE
 
     contents = reader.contents()
     return reader.rate or (contents and contents.mean_rate) or DEFAULT_RATE

@@ -33,9 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stillwatch.cli.masking import masked
-    from stillwatch.cli.progress import compile_progress, progress
     from stillwatch_client.detect.detector import Detector
-    from stillwatch_client.video import VideoReader
+    from stillwatch_client.media import VideoReader
+    from stillwatch_client.terminal.progress import compile_progress, progress
 
     detector = Detector(Rules(args.sensitivity, tuple(args.zone), tuple(args.ignore)))
     ended: list[Detection] = []

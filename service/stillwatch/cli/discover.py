@@ -13,7 +13,7 @@ from stillwatch.config import add_flags, load_config
 from stillwatch_codec.errors import SettingsError
 
 if TYPE_CHECKING:
-    from stillwatch_client.discovery.found import FoundCamera, Stream
+    from stillwatch_client.discovery.found import FoundCamera, FoundStream
 
 _NOTHING = """No camera was found. ONVIF may need switching on in the camera, and a probe crosses no router or firewall.
 To ask a camera directly: stillwatch discover HOST[:PORT] --user NAME"""
@@ -60,7 +60,7 @@ def _paragraph(camera: "FoundCamera") -> str:
     return "\n  ".join(lines)
 
 
-def _line(stream: "Stream") -> str:
+def _line(stream: "FoundStream") -> str:
     size = f"{stream.width}x{stream.height}" if stream.width and stream.height else ""
     rate = f"{stream.fps:g} fps" if stream.fps else ""
     return f"{stream.format or '':5} {size:>9} {rate:>9}  {shlex.quote(stream.source)}"

@@ -4,8 +4,8 @@ import argparse
 import itertools
 from pathlib import Path
 
-from stillwatch.cli.codec_flags import add_codec_flags, settings_from
-from stillwatch_client.units import format_bitrate, format_size
+from stillwatch_client.common.units import format_bitrate, format_size
+from stillwatch_client.terminal.codec_flags import add_codec_flags, settings_from
 from stillwatch_codec.errors import SettingsError
 
 
@@ -16,10 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stillwatch.cli.progress import compile_progress, progress
     from stillwatch.cli.stw import mapper_for
-    from stillwatch_client.video import VideoReader
-    from stillwatch_client.video.output import Output
+    from stillwatch_client.media import VideoReader
+    from stillwatch_client.media.output import Output
+    from stillwatch_client.terminal.progress import compile_progress, progress
     from stillwatch_codec import Encoder
     from stillwatch_codec.container import Writer
     from stillwatch_codec.container.spacing import KeySpacing

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from stillwatch_client.units import format_bitrate, format_duration, format_size
+from stillwatch_client.common.units import format_bitrate, format_duration, format_size
 
 _MATRICES = {1: "BT.709", 2: "unspecified", 5: "BT.601", 6: "BT.601", 9: "BT.2020"}
 

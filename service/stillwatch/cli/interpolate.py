@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stillwatch.cli.progress import compile_progress, progress
-    from stillwatch_client.video import VideoReader, VideoWriter
+    from stillwatch_client.media import VideoReader, VideoWriter
+    from stillwatch_client.terminal.progress import compile_progress, progress
     from stillwatch_codec.playout.interpolator import MAX_GAP_US
     from stillwatch_codec.playout.multiply import multiply_rate
 

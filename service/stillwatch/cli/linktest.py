@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stillwatch.cli.codec_flags import add_codec_flags, flag_type, settings_from
-from stillwatch_client.units import parse_duration
+from stillwatch_client.common.units import parse_duration
+from stillwatch_client.terminal.codec_flags import add_codec_flags, flag_type, settings_from
 from stillwatch_codec.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -48,11 +48,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from stillwatch.cli.progress import compile_progress
     from stillwatch_client.linktest.report import report
     from stillwatch_client.linktest.trial import run_trial
+    from stillwatch_client.media.output import Output
     from stillwatch_client.sources import redact
-    from stillwatch_client.video.output import Output
+    from stillwatch_client.terminal.progress import compile_progress
 
     if args.input is None:  # after --bandwidth, it is taken for one more
         if len(args.bandwidth or ()) < 2:
@@ -105,10 +105,10 @@ def _traces(args: argparse.Namespace) -> "list[Trace]":
 
 def _record(args: argparse.Namespace) -> "Clip":
     """A file is read as fast as it can be, and a camera for as long as the test lasts."""
-    from stillwatch.cli.progress import progress
     from stillwatch_client.linktest.clip import Clip
+    from stillwatch_client.media import VideoReader
     from stillwatch_client.sources import open_source
-    from stillwatch_client.video import VideoReader
+    from stillwatch_client.terminal.progress import progress
 
     if args.height is not None and args.height < 16:
         raise SettingsError(f"--height must be at least 16, not {args.height}")

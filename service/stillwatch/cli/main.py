@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from stillwatch.cli.leaving import leave_threads_behind
+from stillwatch_client.terminal.exiting import exit_without_threads
 from stillwatch_codec.errors import StillwatchError
 
 # Each is a module here with `add_arguments(parser)` and `run(args) -> int`. Only the chosen one is imported, and it
@@ -29,13 +29,15 @@ COMMANDS: dict[str, str] = {
     "verify": "check that a .stw file or an archive is whole",
 }
 
+_ELSEWHERE = {"camera": "stillwatch_client.worker.command"}
+
 INTERRUPTED = 130
 PIPE_CLOSED = 141  # what a shell reports for SIGPIPE
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """With no `argv` it is the whole process, which it may end."""
-    return leave_threads_behind(_run(sys.argv[1:])) if argv is None else _run(argv)
+    return exit_without_threads(_run(sys.argv[1:])) if argv is None else _run(argv)
 
 
 def _run(words: Sequence[str]) -> int:
@@ -73,7 +75,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name == chosen:
-            module = importlib.import_module(f"stillwatch.cli.{name}")
+            module = importlib.import_module(_ELSEWHERE.get(name, f"stillwatch.cli.{name}"))
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser

@@ -14,8 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from stillwatch.cli.masking import masked
-    from stillwatch.cli.progress import compile_progress, progress
-    from stillwatch_client.video import VideoReader, VideoWriter
+    from stillwatch_client.media import VideoReader, VideoWriter
+    from stillwatch_client.terminal.progress import compile_progress, progress
     from stillwatch_codec import Chroma, Format, Frame
 
     frames, moving = 0, 0.0

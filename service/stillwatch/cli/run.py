@@ -6,12 +6,12 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from stillwatch.cli.codec_flags import add_codec_flags, settings_from
 from stillwatch.cli.serve import serve
 from stillwatch.config import add_flags, load_config
 from stillwatch.config.codec import overlay
 from stillwatch.config.schema import CameraSource
-from stillwatch_client.names import check_camera_name
+from stillwatch_client.common.names import check_camera_name
+from stillwatch_client.terminal.codec_flags import add_codec_flags, settings_from
 from stillwatch_codec.errors import SettingsError
 
 

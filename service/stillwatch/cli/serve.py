@@ -5,9 +5,9 @@ import logging
 from functools import partial
 from typing import TYPE_CHECKING
 
-from stillwatch.cli.logs import start_logging
 from stillwatch.config import Config, add_flags, load_config
 from stillwatch.config.schema import CameraSource
+from stillwatch_client.terminal.logs import start_logging
 from stillwatch_codec.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -44,10 +44,10 @@ async def _serve_until_signal(config: Config, demo: CameraSource | None) -> None
     from stillwatch.workers.process import started_early
 
     async with started_early(config.cameras or ([demo.source] if demo else []), config.log_level) as early:
-        from stillwatch.cli.progress import compile_progress
-        from stillwatch.memory import keep_memory_flat
-        from stillwatch.server import serving
-        from stillwatch.workers.job import on_stop_signal
+        from stillwatch.app.memory import keep_memory_flat
+        from stillwatch.app.server import serving
+        from stillwatch_client.terminal.progress import compile_progress
+        from stillwatch_client.worker.job import on_stop_signal
 
         with compile_progress("the service"):
             async with serving(config, demo, early) as service:

@@ -73,6 +73,6 @@ def _describe(chain: Chain) -> dict[str, Any]:
 def _utc(time_us: int) -> str | None:
     if time_us not in _UTC_US:
         return None
-    from stillwatch.times import to_rfc3339
+    from stillwatch_client.common.times import to_rfc3339
 
     return to_rfc3339(time_us)

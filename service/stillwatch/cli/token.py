@@ -5,7 +5,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from stillwatch.config import Config, add_flags, load_config
-from stillwatch_client.names import check_camera_name
+from stillwatch_client.common.names import check_camera_name
 from stillwatch_codec.errors import StillwatchError
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
 
 async def _act(args: argparse.Namespace, config: Config, store: "Store") -> None:
     from stillwatch.auth.authority import Authority
-    from stillwatch.times import to_rfc3339
+    from stillwatch_client.common.times import to_rfc3339
 
     authority = Authority(store.accounts, config)
     if args.action == "create":

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stillwatch.cli.progress import compile_progress
+    from stillwatch_client.terminal.progress import compile_progress
 
     with compile_progress():
         if args.path.is_dir():
@@ -25,8 +25,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _verify_file(path: Path) -> None:
     from stillwatch.archive.verify import checked_frames
-    from stillwatch.cli.progress import progress
     from stillwatch.cli.stw import reading
+    from stillwatch_client.terminal.progress import progress
 
     with reading(path) as reader:
         contents = reader.contents()
@@ -39,7 +39,7 @@ def _verify_file(path: Path) -> None:
 def _verify_folder(folder: Path, decode: bool) -> None:
     from stillwatch.archive.shelf import FOLDER, Shelf
     from stillwatch.archive.verify import ShelfCheck
-    from stillwatch.cli.progress import progress
+    from stillwatch_client.terminal.progress import progress
 
     if not (folder / FOLDER).is_dir():
         raise DecodeError(f"{folder} is not a data folder: it has no folder named {FOLDER}")

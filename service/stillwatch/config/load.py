@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, TypeAlias
 from stillwatch.config import values
 from stillwatch.config.codec import CODEC_OPTIONS, overlay
 from stillwatch.config.schema import CameraSource, Config, Option
-from stillwatch_client.names import check_camera_name
-from stillwatch_client.textfile import read_text
+from stillwatch_client.common.names import check_camera_name
+from stillwatch_client.common.textfile import read_text
 from stillwatch_codec.errors import SettingsError
 from stillwatch_codec.settings import Settings
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stillwatch.config import notifications, values
+from stillwatch_client.common.units import positive
 from stillwatch_client.rtc.network import IceServer, Network, parse_ports
 from stillwatch_codec.errors import SettingsError
 from stillwatch_codec.settings import Settings
@@ -30,7 +31,7 @@ class Limits:
     cameras: int = option(1000, "cameras that the service knows", values.whole(1, 1_000_000))
     pixels: int = option(8192 * 4320, "pixels in a camera's frame", values.whole(1, 8192 * 4320))
     packet: int = option("128MB", "the size of one coded frame", values.size)
-    fps: float = option(240, "live frames a second from one camera, over 10 seconds", values.positive)
+    fps: float = option(240, "live frames a second from one camera, over 10 seconds", positive)
     request: int = option("256kB", "the size of an HTTP request's body", values.size)
     sign_ins: int = option(10, "failed sign-ins a minute, for each address and each user", values.whole(1, 1_000_000))
 
@@ -125,7 +126,7 @@ class CameraSource:
     source: str = option(None, "an address, a file, or a USB camera", values.source, secret=True)
     user: str | None = option(None, "the camera's user name, if it is not in the address", values.text)
     password: str | None = option(None, "the camera's password", values.text, secret=True)
-    fps: float | None = option(None, "send at most this many frames a second", values.positive)
+    fps: float | None = option(None, "send at most this many frames a second", positive)
     codec: Settings = field(default_factory=Settings)
 
 

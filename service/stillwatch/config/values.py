@@ -1,14 +1,12 @@
 """Reads one value, whether TOML typed it or it came as text. Each parser raises ValueError to say what it wanted."""
 
-import math
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 from urllib.parse import urlsplit
 
-from stillwatch_client.units import parse_bitrate, parse_duration, parse_size
+from stillwatch_client.common.units import parse_bitrate, parse_duration, parse_size
 
 Parser: TypeAlias = Callable[[object], Any]
 
@@ -54,13 +52,6 @@ def duration(value: object) -> float:
 
 def bitrate(value: object) -> int:
     return parse_bitrate(_plain(value))
-
-
-def positive(value: object) -> float:
-    with suppress(ValueError):
-        if 0 < (number := float(str(value))) < math.inf:
-            return number
-    raise ValueError("must be a number above 0")
 
 
 def whole(low: int, high: int) -> Parser:

@@ -9,7 +9,7 @@ from stillwatch.ingest.thumbnails import thumbnail_path, write_thumbnail
 from stillwatch.store.cameras import Areas
 from stillwatch.store.events import Event
 from stillwatch.store.leases import Lease
-from stillwatch.times import SECOND_US
+from stillwatch_client.common.times import SECOND_US
 from stillwatch_client.detect.detection import Detection
 from stillwatch_client.detect.detector import Detector
 from stillwatch_client.detect.rules import Rules, Zone

@@ -7,7 +7,6 @@ from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import TYPE_CHECKING
 
-from stillwatch.images import ImageFormat, Snapshot, encode_image
 from stillwatch.ingest import upkeep
 from stillwatch.ingest.detections import Watcher
 from stillwatch.ingest.hooks import Archive, LiveListener
@@ -17,10 +16,11 @@ from stillwatch.ingest.vitals import Vitals
 from stillwatch.store import StoreError
 from stillwatch.store.cameras import Camera
 from stillwatch.store.leases import Lease
+from stillwatch_client.common.tasks import finish
+from stillwatch_client.media.images import ImageFormat, Snapshot, encode_image
 from stillwatch_client.protocol import SILENCE_S, Link, LinkClosed, ProtocolError
 from stillwatch_client.protocol.control import VERSION, Goodbye, Hello, unpack_control
 from stillwatch_client.protocol.messages import Kind, control_message, split
-from stillwatch_client.tasks import finish
 from stillwatch_codec.errors import StillwatchError
 from stillwatch_codec.frame import Frame
 

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+from stillwatch_client.common.tasks import wait_for_event
 from stillwatch_client.protocol.lanes import Record
-from stillwatch_client.tasks import wait_for_event
 
 GATHER_S = 0.35
 _MOST_GATHERED_BYTES = 1 << 20

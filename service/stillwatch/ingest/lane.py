@@ -17,7 +17,7 @@ from stillwatch.ingest.hooks import ChainWriter
 from stillwatch.store import StoreError
 from stillwatch.store.cameras import Areas
 from stillwatch.store.leases import Lease, LeaseLost
-from stillwatch.times import SECOND_US, now_us
+from stillwatch_client.common.times import SECOND_US, now_us
 from stillwatch_client.protocol import ProtocolError
 from stillwatch_client.protocol.control import End, Gap, Open
 from stillwatch_client.protocol.lanes import Record

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import av
 
-from stillwatch.images import ImageFormat, Snapshot, encode_image, write_whole
 from stillwatch.store.leases import Lease
+from stillwatch_client.media.images import ImageFormat, Snapshot, encode_image, write_whole
 from stillwatch_codec.frame import Frame
 
 if TYPE_CHECKING:

@@ -13,12 +13,12 @@ from stillwatch.ingest.vitals import Vitals
 from stillwatch.store import StoreError
 from stillwatch.store.cameras import Camera, set_status
 from stillwatch.store.leases import Lease, LeaseLost
-from stillwatch.times import now_us
+from stillwatch_client.common.tasks import race, wait_for_event
+from stillwatch_client.common.times import now_us
 from stillwatch_client.protocol import SILENCE_S, Link, LinkClosed, ProtocolError
 from stillwatch_client.protocol.control import VERSION, Configure, Polygon, Report, Welcome, unpack_control
 from stillwatch_client.protocol.lanes import LaneReader, Record
 from stillwatch_client.protocol.messages import BACKLOG_WINDOW, WHOLE_CHAIN, Ack, Kind, control_message, split
-from stillwatch_client.tasks import race, wait_for_event
 from stillwatch_codec.frame import Frame
 
 if TYPE_CHECKING:

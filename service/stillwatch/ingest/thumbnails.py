@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from stillwatch.images import encode_image, write_whole
+from stillwatch_client.media.images import encode_image, write_whole
 from stillwatch_codec.frame import Frame
 
 WIDTH = 480

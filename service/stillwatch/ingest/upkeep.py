@@ -12,7 +12,7 @@ from stillwatch.ingest.thumbnails import thumbnail_path
 from stillwatch.store import StoreError
 from stillwatch.store.cameras import Status
 from stillwatch.store.events import Event
-from stillwatch.times import SECOND_US, now_us
+from stillwatch_client.common.times import SECOND_US, now_us
 
 if TYPE_CHECKING:
     from stillwatch.service import Service

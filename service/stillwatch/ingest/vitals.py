@@ -1,8 +1,8 @@
 """A connected camera's status, from what arrives and from what its worker reports."""
 
 from stillwatch.store.cameras import Status
-from stillwatch.times import SECOND_US, now_us
-from stillwatch_client.meter import RateMeter
+from stillwatch_client.common.meter import RateMeter
+from stillwatch_client.common.times import SECOND_US, now_us
 from stillwatch_client.protocol import ProtocolError
 from stillwatch_client.protocol.control import Report
 from stillwatch_codec.packet import Header

@@ -13,7 +13,7 @@ from stillwatch.live.variant import Variant
 from stillwatch.live.viewer import Viewer
 from stillwatch.service import Service
 from stillwatch.store.live import REQUESTS, LiveBus
-from stillwatch_client.tasks import cancel
+from stillwatch_client.common.tasks import cancel
 
 
 class Live:

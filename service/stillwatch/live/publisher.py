@@ -14,7 +14,7 @@ from stillwatch.live.viewer import Viewer
 from stillwatch.service import Service
 from stillwatch.store import StoreError
 from stillwatch.store.live import LiveBus, stream_channel
-from stillwatch_client.tasks import cancel, race
+from stillwatch_client.common.tasks import cancel, race
 from stillwatch_codec import Decoder
 
 log = logging.getLogger(__name__)

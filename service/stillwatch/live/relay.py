@@ -9,7 +9,7 @@ from stillwatch.live.variant import Unit, Variant
 from stillwatch.live.viewer import Viewer
 from stillwatch.store import StoreError
 from stillwatch.store.live import REQUESTS, LiveBus, stream_channel
-from stillwatch_client.tasks import wait_for_event
+from stillwatch_client.common.tasks import wait_for_event
 
 _ASK_AGAIN_S = 0.7  # longer than the gaps in an idle camera's stream
 

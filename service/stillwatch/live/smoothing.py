@@ -1,6 +1,6 @@
 """How much smoothing the service can give now."""
 
-from stillwatch.precompile import fill_cache_for
+from stillwatch.runtime.kernels import fill_cache_for
 from stillwatch.service import Service
 from stillwatch_codec.playout import warm_up
 

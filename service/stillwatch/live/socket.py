@@ -15,7 +15,7 @@ from starlette.websockets import WebSocket
 
 from stillwatch.live.mp4 import Fragmenter
 from stillwatch.live.viewer import Viewer
-from stillwatch_client.tasks import race
+from stillwatch_client.common.tasks import race
 
 MAX_BEHIND_S = 1.5
 STALL_S = 30.0

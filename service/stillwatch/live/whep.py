@@ -13,10 +13,10 @@ from aiortc.sdp import candidate_from_sdp
 
 from stillwatch.live.viewer import Viewer
 from stillwatch.store.live import LiveBus, session_channel
+from stillwatch_client.common.tasks import race, wait_for_event
 from stillwatch_client.rtc.network import Network
 from stillwatch_client.rtc.patches import MAX_REMOTE_CANDIDATES, on_key_frame_request
 from stillwatch_client.rtc.peer import Peer, SdpError, parse_sdp
-from stillwatch_client.tasks import race, wait_for_event
 from stillwatch_codec.pyav import MICROSECOND
 
 log = logging.getLogger(__name__)

@@ -3,7 +3,7 @@
 from redis.asyncio import Redis
 
 from stillwatch.store.keys import key
-from stillwatch.times import now_us
+from stillwatch_client.common.times import now_us
 
 HOST_MS = 8000
 

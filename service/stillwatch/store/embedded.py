@@ -15,7 +15,7 @@ from urllib.parse import quote
 from redis.asyncio import Redis
 from redis.exceptions import RedisError
 
-from stillwatch_client.locks import try_lock
+from stillwatch_client.common.locks import try_lock
 from stillwatch_codec.errors import StillwatchError
 
 log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from redis.asyncio.client import PubSub
 from redis.exceptions import RedisError
 
 from stillwatch.store.keys import key
-from stillwatch_client.tasks import wait_for_event
+from stillwatch_client.common.tasks import wait_for_event
 
 log = logging.getLogger(__name__)
 

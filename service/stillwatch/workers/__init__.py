@@ -1,1 +1,1 @@
-"""Workers as processes: the `camera` command's, and those that the service starts for cameras with a source."""
+"""The workers that the service runs itself, for cameras with a source."""

@@ -5,7 +5,7 @@ import sys
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 
-from stillwatch_client.tasks import finish
+from stillwatch_client.common.tasks import finish
 
 _PARTING_S = 4.0
 
@@ -18,7 +18,10 @@ class WorkerProcess:
     async def start(camera: str, log_level: str) -> "WorkerProcess":
         """It loads its code and then waits for a job. The camera's name is there for whoever reads `ps`."""
         # -P keeps the working folder off the import path. Its own session keeps Ctrl-C for us, who stop it in order.
-        command, pipe = (sys.executable, "-P", "-m", "stillwatch.workers", log_level, camera), asyncio.subprocess.PIPE
+        command, pipe = (
+            (sys.executable, "-P", "-m", "stillwatch_client.worker", log_level, camera),
+            asyncio.subprocess.PIPE,
+        )
         return WorkerProcess(
             await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, start_new_session=True)
         )

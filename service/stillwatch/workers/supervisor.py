@@ -13,11 +13,11 @@ from stillwatch.config.schema import CameraSource
 from stillwatch.service import Service
 from stillwatch.store import StoreError
 from stillwatch.store.cameras import Camera, set_status
-from stillwatch.workers.job import Job
 from stillwatch.workers.process import WorkerProcess
+from stillwatch_client.common.tasks import backoff_s, cancel, finish
 from stillwatch_client.sources import DEMO, redact
-from stillwatch_client.tasks import backoff_s, cancel, finish
 from stillwatch_client.uplinks import Endpoint
+from stillwatch_client.worker.job import Job
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ import pytest
 from stillwatch.cli.masking import masked
 from stillwatch_client.detect.detector import Detector
 from stillwatch_client.detect.rules import Rules, Zone
-from stillwatch_client.video import VideoReader
+from stillwatch_client.media import VideoReader
 from stillwatch_codec import Decoder, Encoder, Frame
 from stillwatch_codec.coder import Motion
 from stillwatch_codec.errors import SettingsError

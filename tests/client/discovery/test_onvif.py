@@ -7,7 +7,7 @@ import random
 import pytest
 
 from stillwatch_client.discovery import ask, discover, onvif, probe
-from stillwatch_client.discovery.found import DiscoveryError, Stream
+from stillwatch_client.discovery.found import DiscoveryError, FoundStream
 from tests.support.namespaces import CAMERA_ADDRESSES, INTERFACE, OUR_ADDRESS
 from tests.support.onvif import PASSWORD, USER, fault, message, nest, probe_match
 
@@ -27,8 +27,8 @@ def test_cameras_of_each_age_are_found_once_even_if_probes_are_lost(plug, interf
     old, locked, new = plug(version=1, deaf_to=4), plug(auth="digest"), plug(version=3, name="Back%20door")
     first, second, third = search(interface)
     assert first.streams == (
-        Stream(f"rtsp://{old.host}:554/main?a=1&b=2", "H264", 1920, 1080, 25),
-        Stream(f"rtsp://{old.host}:554/sub?a=1&b=2", "JPEG", 640, 360, 25),
+        FoundStream(f"rtsp://{old.host}:554/main?a=1&b=2", "H264", 1920, 1080, 25),
+        FoundStream(f"rtsp://{old.host}:554/sub?a=1&b=2", "JPEG", 640, 360, 25),
     )
     assert (second.address, second.needs_password, second.streams) == (locked.url("tds"), True, ())
     assert (third.name, third.address, third.streams[0].format) == ("Back door X 1", new.url("tds"), "H265")

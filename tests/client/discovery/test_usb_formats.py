@@ -6,7 +6,7 @@ import os
 import struct
 from pathlib import Path
 
-from stillwatch_client.discovery.found import FoundCamera, Stream
+from stillwatch_client.discovery.found import FoundCamera, FoundStream
 from stillwatch_client.discovery.usb import usb_cameras
 from stillwatch_client.sources import open_source, usb
 
@@ -47,9 +47,9 @@ def test_formats_are_listed_as_sources_under_the_lasting_name(tmp_path, monkeypa
     monkeypatch.setattr(fcntl, "ioctl", driver)
     camera, lost = usb_cameras()
     streams = (
-        Stream(f"{link}?size=1280x720&fps=7.5", "MJPG", 1280, 720, 7.5),
-        Stream(f"{link}?size=640x480&fps=29.97", "MJPG", 640, 480, 29.97),
-        Stream(f"{link}?size=320x240", "YUYV", 320, 240),
+        FoundStream(f"{link}?size=1280x720&fps=7.5", "MJPG", 1280, 720, 7.5),
+        FoundStream(f"{link}?size=640x480&fps=29.97", "MJPG", 640, 480, 29.97),
+        FoundStream(f"{link}?size=320x240", "YUYV", 320, 240),
     )
     assert camera == FoundCamera("usb", "Porch", str(link), streams)
     assert "unplugged" in lost.problem

@@ -7,8 +7,8 @@ import av
 import cv2
 import pytest
 
+from stillwatch_client.media import VideoWriter
 from stillwatch_client.sources import SourceError, open_source, usb
-from stillwatch_client.video import VideoWriter
 from stillwatch_codec.frame import Frame
 from tests.support.cameras import moving_square
 

@@ -1,7 +1,7 @@
 import pytest
 
 from stillwatch.config.schema import Recording
-from stillwatch.times import SECOND_US
+from stillwatch_client.common.times import SECOND_US
 from tests.support.recording import START_US, Recorded, assert_same, at, chain
 from tests.support.service import running_service
 

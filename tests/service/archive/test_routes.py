@@ -6,8 +6,8 @@ import pytest
 
 from stillwatch.api import recordings
 from stillwatch.archive.playback import Playback
-from stillwatch.images import encode_image
-from stillwatch.times import SECOND_US, from_rfc3339
+from stillwatch_client.common.times import SECOND_US, from_rfc3339
+from stillwatch_client.media.images import encode_image
 from stillwatch_codec.container import Reader
 from stillwatch_codec.container.records import Coded
 from tests.support.recording import START_US, Chain, Recorded, assert_same, at, chain

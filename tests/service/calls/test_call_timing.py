@@ -10,8 +10,8 @@ from stillwatch.calls import orders, schedule
 from stillwatch.calls.figures import Figures
 from stillwatch.calls.screen import Arrival, Screen
 from stillwatch.calls.sound import STEP_US, WIRE_BITRATE, Bundle, SoundCoder, SoundPlayout
-from stillwatch_client.congestion import MESSAGE_OVERHEAD_BYTES
 from stillwatch_client.linkmodel import Conditions
+from stillwatch_client.protocol.congestion import MESSAGE_OVERHEAD_BYTES
 from stillwatch_codec import Encoder, Frame
 from stillwatch_codec.errors import StillwatchError
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import pytest
 
 from stillwatch.cli.main import main
-from stillwatch_client.video import VideoReader, VideoWriter
+from stillwatch_client.media import VideoReader, VideoWriter
 from stillwatch_codec import Chroma, Format, Frame
 from tests.support.scenes import scene, worst_error
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from stillwatch.cli.main import main
-from stillwatch_client.video import VideoReader, VideoWriter
+from stillwatch_client.media import VideoReader, VideoWriter
 from tests.support.interpolation import panned
 from tests.support.scenes import worst_error
 

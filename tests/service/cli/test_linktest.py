@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from stillwatch.cli.main import main
-from stillwatch_client.video import VideoWriter
+from stillwatch_client.media import VideoWriter
 from stillwatch_codec import Chroma, Format, Frame
 from tests.support.interpolation import panned
 from tests.support.rtsp import RtspServer

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from stillwatch.cli.main import main
-from stillwatch_client.video import VideoReader, VideoWriter
+from stillwatch_client.media import VideoReader, VideoWriter
 from stillwatch_codec import Decoder, Encoder
 from tests.support.yard import film
 

@@ -10,13 +10,13 @@ from dataclasses import replace
 import pytest
 import standardwebhooks
 
+from stillwatch.alerts import webhooks
 from stillwatch.config import load_config
 from stillwatch.config.schema import Mqtt, Webhook
-from stillwatch.events.notify import webhooks
 from stillwatch.store import leases
 from stillwatch.store.cameras import Camera
 from stillwatch.store.events import Event
-from stillwatch.times import now_us
+from stillwatch_client.common.times import now_us
 from stillwatch_codec.errors import SettingsError
 from tests.support.ports import free_port
 from tests.support.receivers import HookReceiver, Mosquitto
@@ -208,8 +208,8 @@ def test_two_services_with_one_topic_are_told_so_once_and_back_off(tmp_path, bro
             pauses.append(number)
             yield 0.05
 
-    monkeypatch.setattr("stillwatch.events.notify.mqtt.backoff_s", counted)
-    monkeypatch.setattr("stillwatch.events.notify.mqtt._TIMEOUT_S", 2)
+    monkeypatch.setattr("stillwatch.alerts.mqtt.backoff_s", counted)
+    monkeypatch.setattr("stillwatch.alerts.mqtt._TIMEOUT_S", 2)
     with running_service(tmp_path / "one", mqtt=mqtt(broker)), running_service(tmp_path / "two", mqtt=mqtt(broker)):
         wait_for(lambda: 3 in pauses)
     assert 1 <= caplog.text.count("the same mqtt.topic") < len(pauses)

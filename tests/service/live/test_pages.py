@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from stillwatch.store.cameras import Camera
+from stillwatch_client.common.tasks import cancel
 from stillwatch_client.sources.demo import DemoScene
-from stillwatch_client.tasks import cancel
 from tests.support.browser import PHONE, new_page, set_preferences
 from tests.support.colours import FORMATS, bars, expected_colours, sampled
 from tests.support.live import CODEC, SHOWN_VIDEO, live_of, screenshot, wait_playing, wait_playing_all, wait_unwatched

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from stillwatch.config.schema import Recording
 from stillwatch.store.events import Event
-from stillwatch.times import SECOND_US, from_rfc3339, now_us, to_rfc3339
+from stillwatch_client.common.times import SECOND_US, from_rfc3339, now_us, to_rfc3339
 from stillwatch_codec import Encoder
 from stillwatch_codec.container import Reader
 from tests.support.browser import PHONE, new_page

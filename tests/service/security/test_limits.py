@@ -11,14 +11,14 @@ import psutil
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from stillwatch import http_limits
 from stillwatch.api.sockets import MOST_PER_WORKER
-from stillwatch.times import now_us
+from stillwatch.app import http_limits
+from stillwatch_client.common.tasks import cancel
+from stillwatch_client.common.times import now_us
 from stillwatch_client.protocol import MAX_MESSAGE_BYTES, LinkClosed
 from stillwatch_client.protocol.control import End, Hello, Open
 from stillwatch_client.protocol.lanes import LaneWriter
 from stillwatch_client.protocol.messages import Kind, control_message, message
-from stillwatch_client.tasks import cancel
 from stillwatch_codec import Encoder, Format
 from stillwatch_codec.fields import varint
 from stillwatch_codec.packet import pack, unpack, with_crc

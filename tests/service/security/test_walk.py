@@ -7,7 +7,7 @@ from fastapi.routing import iter_route_contexts
 from websockets.exceptions import InvalidStatus
 
 from stillwatch.api.deps import COOKIE
-from stillwatch.app import create_app
+from stillwatch.app.parts import create_app
 
 ADMINS, VIEWERS, GUESTS = set(), {"viewer", "viewer's browser"}, {"guest"}
 SIGNED_IN = VIEWERS | {"another camera's worker"}

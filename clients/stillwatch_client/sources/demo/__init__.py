@@ -3,7 +3,8 @@
 import itertools
 from collections.abc import Iterator
 
-from stillwatch_client.sources.base import Source, now_us
+from stillwatch_client.common.times import now_us
+from stillwatch_client.sources.base import Source
 from stillwatch_client.sources.demo.scene import DemoScene
 from stillwatch_client.sources.pace import paced
 from stillwatch_codec.frame import Frame

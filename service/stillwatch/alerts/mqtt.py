@@ -10,14 +10,14 @@ from urllib.parse import urlsplit
 
 import aiomqtt
 
-from stillwatch.events.notify.home_assistant import discovery, thumbnail_topic
-from stillwatch.events.notify.messages import age_s, message
+from stillwatch.alerts.home_assistant import discovery, thumbnail_topic
+from stillwatch.alerts.messages import age_s, message
 from stillwatch.ingest.thumbnails import thumbnail_path
 from stillwatch.service import Service
 from stillwatch.store.deliveries import Deliveries, RetainedTopics
 from stillwatch.store.events import Event
-from stillwatch.times import SECOND_US, now_us
-from stillwatch_client.tasks import backoff_s, finish, race
+from stillwatch_client.common.tasks import backoff_s, finish, race
+from stillwatch_client.common.times import SECOND_US, now_us
 
 log = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ import signal
 import sys
 import threading
 
-from stillwatch.cli.leaving import leave_threads_behind
-from stillwatch.cli.logs import start_logging
-from stillwatch.warm_up import warm_up_numba
-from stillwatch.workers.job import Job
+from stillwatch_client.common.warm_up import warm_up_numba
+from stillwatch_client.terminal.exiting import exit_without_threads
+from stillwatch_client.terminal.logs import start_logging
+from stillwatch_client.worker.job import Job
 from stillwatch_codec.errors import StillwatchError
 
 
@@ -20,7 +20,7 @@ def _stop_with_the_service() -> None:
 
 def main(log_level: str) -> int:
     start_logging(log_level)
-    importlib.import_module("stillwatch_client.worker")  # while the service is still loading its own code
+    importlib.import_module("stillwatch_client.worker.worker")  # while the service is still loading its own code
     warm_up_numba()
     if not (line := sys.stdin.readline()):
         return 0
@@ -35,4 +35,4 @@ def main(log_level: str) -> int:
 
 
 if __name__ == "__main__":
-    raise SystemExit(leave_threads_behind(main(sys.argv[1])))
+    raise SystemExit(exit_without_threads(main(sys.argv[1])))

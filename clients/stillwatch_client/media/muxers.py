@@ -1,4 +1,4 @@
-"""One video track in each of the kinds of file that we write."""
+"""Encodes and muxes video, for each kind of file that we write."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -13,7 +13,7 @@ from stillwatch_codec.pyav import PIXEL_FORMATS, color_range, resampled
 _LONGEST_STEP_US = 6 * 3600 * 1_000_000  # MP4 holds a step in 31 bits, and FFmpeg shrinks a longer one to nothing
 
 
-class Track:
+class Muxer:
     """Frames keep their spacing, and the first is at time 0. One without a time follows at the nominal rate."""
 
     def __init__(self, container: OutputContainer, stream: av.VideoStream, format: Format, tick: Fraction) -> None:
@@ -60,7 +60,7 @@ class Track:
             self._container.mux(packet)
 
 
-class Y4mTrack(Track):
+class Y4mMuxer(Muxer):
     """Exact samples. The format has no room for the matrix, or for any time but a steady rate."""
 
     def __init__(self, target: str, format: Format, rate: Fraction) -> None:
@@ -71,7 +71,7 @@ class Y4mTrack(Track):
         return self._pts + 1
 
 
-class Ffv1Track(Track):
+class Ffv1Muxer(Muxer):
     """Exact samples in Matroska, with range, matrix and times."""
 
     def __init__(self, target: str, format: Format, rate: Fraction) -> None:
@@ -81,7 +81,7 @@ class Ffv1Track(Track):
         super().__init__(container, container.add_stream("ffv1", rate, options), format, Fraction(1, 1000))
 
 
-class H264Track(Track):
+class H264Muxer(Muxer):
     """What every player shows: H.264 in MP4, 4:2:0 in limited range, with even sides. Other sizes are scaled to fit."""
 
     def __init__(self, target: str | RawIOBase, format: Format, rate: Fraction) -> None:

@@ -8,9 +8,9 @@ from typing import Self, TypeGuard
 import av
 from av.stream import Disposition
 
-from stillwatch_client.video.cuts import is_cut
-from stillwatch_client.video.errors import VideoFileError
-from stillwatch_client.video.orientation import Orientation
+from stillwatch_client.media.cuts import is_cut
+from stillwatch_client.media.errors import VideoFileError
+from stillwatch_client.media.orientation import Orientation
 from stillwatch_codec.frame import MAX_PIXELS, Chroma, Format, Frame
 
 DEFAULT_RATE = Fraction(25)

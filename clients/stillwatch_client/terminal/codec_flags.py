@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import TypeVar
 
-from stillwatch_client.units import UnitError, parse_bitrate
+from stillwatch_client.common.units import UnitError, parse_bitrate
 from stillwatch_codec.settings import CHOICES, DEFAULT_QUALITY, Settings
 
 Value = TypeVar("Value")

@@ -9,7 +9,7 @@ from functools import partial
 from stillwatch.service import Service
 from stillwatch.store.deliveries import Deliveries
 from stillwatch.store.leases import LEASE_MS
-from stillwatch_client.tasks import race
+from stillwatch_client.common.tasks import race
 
 _RENEW_S = LEASE_MS / 8000
 
@@ -19,12 +19,12 @@ async def running(service: Service) -> AsyncIterator[None]:
     senders: dict[str, Callable[[Deliveries], Awaitable[None]]] = {}
     # Their libraries take time to load, and most services need neither.
     if service.config.webhook.urls:
-        from stillwatch.events.notify.webhooks import Webhook
+        from stillwatch.alerts.webhooks import Webhook
 
         hooks = [Webhook(service.config, url) for url in service.config.webhook.urls]
         senders |= {hook.name: hook.serve for hook in hooks}
     if service.config.mqtt.url:
-        from stillwatch.events.notify.mqtt import Broker
+        from stillwatch.alerts.mqtt import Broker
 
         senders["mqtt"] = Broker(service).serve
     for name, serve in senders.items():

@@ -5,10 +5,9 @@ import hashlib
 import os
 from pathlib import Path
 
-from stillwatch.cli.codec_flags import add_codec_flags, flag_type, settings_from
-from stillwatch.cli.logs import start_logging
-from stillwatch.config import values
-from stillwatch_client.units import parse_size
+from stillwatch_client.common.units import parse_size, positive
+from stillwatch_client.terminal.codec_flags import add_codec_flags, flag_type, settings_from
+from stillwatch_client.terminal.logs import start_logging
 from stillwatch_client.uplinks import TRANSPORTS, Endpoint
 from stillwatch_codec.errors import SettingsError
 
@@ -21,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--token", help="the worker's token; STILLWATCH_TOKEN keeps it off the command line")
     add("--ca", metavar="FILE", help="trust this private certificate or authority, in PEM, and not the system's")
     add("--transport", choices=TRANSPORTS, default=TRANSPORTS[0], help="default: %(default)s")
-    add("--fps", type=values.positive, metavar="N", help="send at most this many frames a second")
+    add("--fps", type=positive, metavar="N", help="send at most this many frames a second")
     add("--user", help="the camera's user name; its password is read from STILLWATCH_CAMERA_PASSWORD")
     add("--spool", type=Path, metavar="DIR", help="where video waits in an outage (default: under ~/.local/state)")
     add("--spool-size", type=flag_type(parse_size), default="1GB", metavar="SIZE", help="default: %(default)s")
@@ -29,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from stillwatch.workers.job import Job
+    from stillwatch_client.worker.job import Job
 
     settings = settings_from(args)
     token = args.token or os.environ.get("STILLWATCH_TOKEN") or os.environ.get("STILLWATCH_ADMIN_TOKEN")

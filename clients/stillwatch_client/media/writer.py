@@ -9,12 +9,12 @@ from typing import Self
 
 import av
 
-from stillwatch_client.video.errors import VideoFileError
-from stillwatch_client.video.output import Output, unused_name
-from stillwatch_client.video.tracks import Ffv1Track, H264Track, Track, Y4mTrack
+from stillwatch_client.media.errors import VideoFileError
+from stillwatch_client.media.muxers import Ffv1Muxer, H264Muxer, Muxer, Y4mMuxer
+from stillwatch_client.media.output import Output, unused_name
 from stillwatch_codec.frame import Format, Frame
 
-_TRACKS: dict[str, Callable[[str, Format, Fraction], Track]] = {".y4m": Y4mTrack, ".mkv": Ffv1Track, ".mp4": H264Track}
+_MUXERS: dict[str, Callable[[str, Format, Fraction], Muxer]] = {".y4m": Y4mMuxer, ".mkv": Ffv1Muxer, ".mp4": H264Muxer}
 
 
 class VideoWriter:
@@ -26,29 +26,29 @@ class VideoWriter:
 
     def __init__(self, path: Path | str, rate: Fraction, *, inputs: Iterable[Path | str] = ()) -> None:
         self._path, self._rate = Path(path), Fraction(rate)
-        if self._path.suffix.lower() not in _TRACKS:
+        if self._path.suffix.lower() not in _MUXERS:
             raise VideoFileError(f"cannot write {path}: the name must end in .y4m or .mkv (exact), or .mp4")
         self._outputs = [Output(self._path, inputs)]
-        self._track: Track | None = None
+        self._muxer: Muxer | None = None
 
     def write(self, frame: Frame) -> None:
         with self._explained():
-            if self._track is not None and not self._track.takes(frame.format):
+            if self._muxer is not None and not self._muxer.takes(frame.format):
                 self._close_track()
                 path = unused_name(self._path, f"part{len(self._outputs) + 1}")
                 self._outputs.append(Output(path))
                 warnings.warn(f"the picture's size or format changes, so the frames go on in {path}", stacklevel=1)
-            track = self._track or _TRACKS[self._path.suffix.lower()](
+            muxer = self._muxer or _MUXERS[self._path.suffix.lower()](
                 f"file:{self._outputs[-1].draft}", frame.format, self._rate
             )
-            track.write(frame)
-            self._track = track
+            muxer.write(frame)
+            self._muxer = muxer
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        if self._track is None:
+        if self._muxer is None:
             self._outputs.pop().discard()
         whole = False
         try:
@@ -60,9 +60,9 @@ class VideoWriter:
                 output.keep(whole=whole)
 
     def _close_track(self) -> None:
-        track, self._track = self._track, None
-        if track is not None:
-            track.close()
+        muxer, self._muxer = self._muxer, None
+        if muxer is not None:
+            muxer.close()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -13,7 +13,7 @@ REQUEST_S = 10.0
 _FILES_PER_CONNECTION, _SPARE_FILES = 4, 200  # its socket, one to Redis or for UDP, and requests beside it
 
 
-class ImpatientHttp(H11Protocol):
+class RequestTimeoutProtocol(H11Protocol):
     """Drops a client that is still sending the same request at two looks in a row. Uvicorn would wait for ever."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]

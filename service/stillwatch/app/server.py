@@ -11,14 +11,14 @@ from functools import partial
 import cv2
 import uvicorn
 
-from stillwatch.app import create_app, running_parts
+from stillwatch.app.http_limits import RequestTimeoutProtocol, allow_open_files
+from stillwatch.app.parts import create_app, running_parts
 from stillwatch.config.schema import CameraSource, Config, Tls
-from stillwatch.http_limits import ImpatientHttp, allow_open_files
 from stillwatch.service import Service
 from stillwatch.store.connect import open_store
-from stillwatch.warm_up import warm_up_numba
 from stillwatch.workers.process import WorkerProcess
 from stillwatch.workers.supervisor import supervising
+from stillwatch_client.common.warm_up import warm_up_numba
 from stillwatch_client.protocol import MAX_MESSAGE_BYTES
 from stillwatch_codec.errors import StillwatchError
 
@@ -87,7 +87,7 @@ async def _http(service: Service, listener: socket.socket, tls: Tls) -> AsyncIte
         create_app(service),
         ssl_certfile=tls.certificate,
         ssl_keyfile=tls.key,
-        http=ImpatientHttp,
+        http=RequestTimeoutProtocol,
         lifespan="off",
         log_config=None,
         log_level="error",

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from stillwatch_client.video.errors import VideoFileError
+from stillwatch_client.media.errors import VideoFileError
 
 
 class Output:

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 
-from stillwatch_client.locks import try_lock
+from stillwatch_client.common.locks import try_lock
 from stillwatch_client.protocol.control import End, Gap, Open, Polygon
 from stillwatch_client.protocol.lanes import Record
 from stillwatch_client.protocol.messages import WHOLE_CHAIN
-from stillwatch_client.spool.notes import Notes, SpoolError
-from stillwatch_client.spool.pieces import Piece, read_packets
+from stillwatch_client.worker.spool.pieces import Piece, read_packets
+from stillwatch_client.worker.spool.state import SpoolError, SpoolState
 
 __all__ = ["Spool", "SpoolError"]
 
@@ -49,15 +49,15 @@ class Spool:
         try:
             if not try_lock(self._lock):
                 raise SpoolError(f"another worker is using the spool in {folder}")
-            self._notes = Notes.load(folder / "notes.json")
+            self._state = SpoolState.load(folder / "notes.json")
             self._chains = _found_chains(folder)
         except BaseException:
             self._lock.close()
             raise
         self._current: _Chain | None = None
-        self._last_id = max([0, *self._chains, *(gap.chain for gap in self._notes.gaps)])
+        self._last_id = max([0, *self._chains, *(gap.chain for gap in self._state.gaps)])
         self.size = sum(chain.size for chain in self._chains.values())
-        self._save_notes()
+        self._save_state()
 
     def close(self) -> None:
         with self._guard:
@@ -65,20 +65,20 @@ class Spool:
 
     @property
     def worker_id(self) -> str:
-        return self._notes.worker
+        return self._state.worker
 
     @property
     def privacy(self) -> list[Polygon] | None:
-        return self._notes.privacy
+        return self._state.privacy
 
     @property
     def is_empty(self) -> bool:
-        return not self._chains and not self._notes.gaps
+        return not self._chains and not self._state.gaps
 
     def remember_privacy(self, privacy: list[Polygon]) -> None:
         with self._guard:
-            self._notes.privacy = privacy
-            self._save_notes()
+            self._state.privacy = privacy
+            self._save_state()
 
     def wants_new_chain(self) -> bool:
         if (chain := self._current) is None:
@@ -112,23 +112,23 @@ class Spool:
             for id, count in stored.items():
                 if chain := self._chains.get(id):
                     self._forget(chain, count)
-            if (kept := [gap for gap in self._notes.gaps if stored.get(gap.chain) != WHOLE_CHAIN]) != self._notes.gaps:
-                self._notes.gaps = kept
-                self._save_notes()
+            if (kept := [gap for gap in self._state.gaps if stored.get(gap.chain) != WHOLE_CHAIN]) != self._state.gaps:
+                self._state.gaps = kept
+                self._save_state()
 
     def oldest_owed(self, but: Container[int]) -> int | None:
         """The first gap or finished chain that is not among `but`."""
         with self._guard:
             finished = (chain.id for chain in self._chains.values() if chain is not self._current)
-            return next((id for id in (*(gap.chain for gap in self._notes.gaps), *finished) if id not in but), None)
+            return next((id for id in (*(gap.chain for gap in self._state.gaps), *finished) if id not in but), None)
 
     def owes(self, id: int) -> bool:
-        return id in self._chains or any(gap.chain == id for gap in self._notes.gaps)
+        return id in self._chains or any(gap.chain == id for gap in self._state.gaps)
 
     def replay(self, id: int) -> Iterator[list[Record]]:
         """What the backlog lane says for one gap or chain, a file at a time."""
         with self._guard:
-            chain, gaps = self._chains.get(id), [gap for gap in self._notes.gaps if gap.chain == id]
+            chain, gaps = self._chains.get(id), [gap for gap in self._state.gaps if gap.chain == id]
             pieces, index = (list(chain.pieces), chain.stored) if chain else ([], 0)
         if chain is None:
             yield [*gaps]
@@ -179,18 +179,18 @@ class Spool:
         """The gap is noted before the files go, so that a crash cannot lose them in silence."""
         start_us = chain.pieces[0].start_us if chain.pieces else chain.unwritten_us
         if start_us is not None:
-            gaps = self._notes.gaps
+            gaps = self._state.gaps
             if gaps and abs(start_us - gaps[-1].end_us) < _ADJACENT_US:
                 start_us = gaps.pop().start_us
             else:
                 log.warning("the spool is full, so its oldest video is dropped")
             gaps.append(Gap(chain.id, start_us, chain.last_us))
-            self._save_notes()
+            self._save_state()
         self._forget(chain, WHOLE_CHAIN)
 
-    def _save_notes(self) -> None:
+    def _save_state(self) -> None:
         try:
-            self._notes.save(self._folder / "notes.json")
+            self._state.save(self._folder / "notes.json")
         except OSError as error:
             log.warning("cannot write the spool's notes: %s", error)
 

@@ -17,20 +17,20 @@ class SpoolError(StillwatchError):
 
 
 @dataclass
-class Notes:
+class SpoolState:
     worker: str = field(default_factory=lambda: secrets.token_hex(8))
     privacy: list[Polygon] | None = None  # None until the service has said
     gaps: list[Gap] = field(default_factory=list)
 
     @staticmethod
-    def load(path: Path) -> "Notes":
+    def load(path: Path) -> "SpoolState":
         try:
             saved = json.loads(path.read_bytes())
             if saved["version"] != VERSION:
                 raise SpoolError(f"the spool in {path.parent} has version {saved['version']}; ours is {VERSION}")
-            return Notes(saved["worker"], saved["privacy"], [Gap(**gap) for gap in saved["gaps"]])
+            return SpoolState(saved["worker"], saved["privacy"], [Gap(**gap) for gap in saved["gaps"]])
         except (FileNotFoundError, ValueError, KeyError, TypeError):
-            return Notes()
+            return SpoolState()
 
     def save(self, path: Path) -> None:
         with (draft := path.with_suffix(".new")).open("w") as file:

@@ -4,7 +4,7 @@ import json
 
 from stillwatch.api.events import event_json
 from stillwatch.store.feed import Change
-from stillwatch.times import SECOND_US, now_us
+from stillwatch_client.common.times import SECOND_US, now_us
 
 
 def message_id(change: Change) -> str:

@@ -11,12 +11,12 @@ from urllib.parse import urlsplit
 
 import httpx
 
+from stillwatch.alerts.messages import age_s, message, message_id
 from stillwatch.config import Config
-from stillwatch.events.notify.messages import age_s, message, message_id
 from stillwatch.store.deliveries import Deliveries
 from stillwatch.store.feed import Change
-from stillwatch.times import SECOND_US, now_us
-from stillwatch_client.tasks import backoff_s, finish
+from stillwatch_client.common.tasks import backoff_s, finish
+from stillwatch_client.common.times import SECOND_US, now_us
 
 log = logging.getLogger(__name__)
 

@@ -1,7 +1,9 @@
 """Quantities, read as people type them and written as people read them."""
 
+import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 
 from stillwatch_codec.errors import StillwatchError
 
@@ -55,6 +57,13 @@ def parse_fraction(text: str) -> float:
     if share > 1:
         raise UnitError(f"{text!r} is more than the whole: write a share such as 2% or 0.02")
     return share
+
+
+def positive(value: object) -> float:
+    with suppress(ValueError):
+        if 0 < (number := float(str(value))) < math.inf:
+            return number
+    raise ValueError("must be a number above 0")
 
 
 def format_bitrate(bits_per_second: float) -> str:

@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from stillwatch.cli.progress import compile_progress
 from stillwatch_client.sources import open_source
+from stillwatch_client.terminal.progress import compile_progress
 from stillwatch_client.uplinks import Endpoint
 from stillwatch_codec.settings import Settings
 
@@ -35,7 +35,7 @@ class Job:
 
     def run(self) -> None:
         """Until SIGINT or SIGTERM."""
-        from stillwatch_client.worker import Worker
+        from stillwatch_client.worker.worker import Worker
 
         async def work() -> None:
             source = open_source(self.source, username=self.user, password=self.password)

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from fastapi import FastAPI
 from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
+from stillwatch import alerts as notify
 from stillwatch.api import (
     accounts,
     calls,
@@ -28,7 +29,6 @@ from stillwatch.api import (
 )
 from stillwatch.archive import recorder
 from stillwatch.calls import hub as calls_hub
-from stillwatch.events import notify
 from stillwatch.ingest import hub
 from stillwatch.live import hub as live_hub
 from stillwatch.service import Service

@@ -5,7 +5,7 @@ import sys
 import threading
 
 
-def leave_threads_behind(status: int) -> int:
+def exit_without_threads(status: int) -> int:
     """Exits at once if other threads are alive, and otherwise returns `status`.
 
     Python would wait for a thread that is still in the first compile, or abort under one that is in FFmpeg or OpenCV.

@@ -2,8 +2,8 @@
 
 import logging
 
-from stillwatch_client.meter import RateMeter
-from stillwatch_client.units import format_bitrate, format_size
+from stillwatch_client.common.meter import RateMeter
+from stillwatch_client.common.units import format_bitrate, format_size
 
 log = logging.getLogger(__name__)
 
@@ -12,7 +12,7 @@ _FIRST_SUMMARY_S = 5.0
 _LONGEST_PAUSE_S = 600.0
 
 
-class Tally:
+class Throughput:
     def __init__(self, camera: str) -> None:
         self.frames = self.bytes = self.skipped = 0
         self.source_bps = 0.0

@@ -1,16 +1,17 @@
 """Instants are microseconds since 1970 inside, and RFC 3339 in UTC outside."""
 
 import re
+import time
 from datetime import UTC, datetime, timedelta
-
-from stillwatch_client.sources.base import now_us
-
-__all__ = ["SECOND_US", "from_rfc3339", "now_us", "to_rfc3339"]
 
 SECOND_US = 1_000_000
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+
+
+def now_us() -> int:
+    return time.time_ns() // 1000
 
 
 def to_rfc3339(time_us: int) -> str:

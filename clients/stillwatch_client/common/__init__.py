@@ -1,0 +1,1 @@
+"""Small tools that the worker and the service share."""

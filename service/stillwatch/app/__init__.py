@@ -1,0 +1,1 @@
+"""Builds the parts of the service, wires them together, and runs them."""

@@ -1,0 +1,1 @@
+"""Threads, background tasks and compilers, for any part of the service."""
