@@ -244,7 +244,11 @@ def test_a_phone_plays_from_the_live_list_under_a_proxys_path(browser, service, 
         page.get_by_role("link", name=MARKUP).tap()
         wait_for_video(page)
         button(page, "Close").tap()
-        for name, content in [("Events", ".gallery .event"), ("Timeline", ".playback"), ("Settings", ".list-card strong")]:
+        for name, content in [
+            ("Events", ".gallery .event"),
+            ("Timeline", ".playback"),
+            ("Settings", ".list-card strong"),
+        ]:
             page.get_by_role("navigation").get_by_role("link", name=name).tap()
             expect(page.locator(content).first).to_be_visible()
             assert fits_across(page), name
