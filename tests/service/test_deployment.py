@@ -10,11 +10,11 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import httpx
-import pytest
 import redis
 import yaml
 
 from stillwatch_client.api import ApiError, Client
+from tests.support.needs import require
 from tests.support.ports import free_port
 from tests.support.proxy import running_nginx
 from tests.support.service import ADMIN_TOKEN
@@ -125,8 +125,8 @@ def test_the_units_command_sends_a_camera_as_the_manual_sets_it_up(service, tmp_
     assert worker.returncode == 0 and (tmp_path / "stillwatch/gate").is_dir()
 
 
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
 def test_systemd_accepts_the_unit(tmp_path):
+    require(shutil.which("systemd-analyze"), "systemd is not installed")
     copy = tmp_path / UNIT.name
     copy.write_text(UNIT.read_text().replace("/opt/stillwatch/bin/stillwatch", sys.executable))
     checked = subprocess.run(["systemd-analyze", "verify", copy], capture_output=True, text=True)

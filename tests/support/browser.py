@@ -9,6 +9,8 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.support.needs import require
+
 PATIENCE_MS = 60_000
 DESKTOP = {"viewport": {"width": 1440, "height": 900}}
 PHONE = {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True, "device_scale_factor": 2}
@@ -28,6 +30,7 @@ def chromium_path():
 
 @contextmanager
 def chromium(*flags):
+    require(chromium_path(), "Chromium is not installed")
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium_path(), args=[*_FLAGS, *flags])
@@ -64,8 +67,6 @@ def set_preferences(page, **preferences):
 @pytest.fixture(scope="module")
 def browser():
     """Playwright runs an event loop on this thread for as long as it lives, hence not one for the whole session."""
-    if not chromium_path():
-        pytest.skip("Chromium is not installed")
     with chromium() as browser:
         yield browser
 

@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-import pytest
+from tests.support.needs import require
 
 FOOTAGE = Path(__file__).parents[3] / "shared" / "footage"
 
 
 def clip(name):
     path = FOOTAGE / name
-    if not path.exists():
-        pytest.skip(f"{name} is not in ../shared/footage")
+    require(path.exists(), f"{name} is not in ../shared/footage")
     return path

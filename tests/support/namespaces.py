@@ -6,7 +6,7 @@ import socket
 import subprocess
 from contextlib import contextmanager
 
-import pytest
+from tests.support.needs import require
 
 _NETWORK = 0x40000000  # CLONE_NEWNET
 _libc = ctypes.CDLL(None, use_errno=True)
@@ -30,8 +30,8 @@ def _enter(descriptor):
 
 
 def _enter_a_new_one():
-    if _libc.unshare(_NETWORK) != 0:
-        pytest.skip(f"cannot make a network namespace: {os.strerror(ctypes.get_errno())}")
+    made = _libc.unshare(_NETWORK) == 0
+    require(made, f"cannot make a network namespace: {os.strerror(ctypes.get_errno())}")
     _ip("link set lo up")
 
 

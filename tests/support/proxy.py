@@ -1,10 +1,12 @@
 """nginx in front of a service, set up as the manual says."""
 
 import re
+import shutil
 import subprocess
 from contextlib import contextmanager
 from pathlib import Path
 
+from tests.support.needs import require
 from tests.support.waiting import wait_for
 
 _MANUAL = Path(__file__).parents[2] / "docs" / "configuration.md"
@@ -24,6 +26,7 @@ def nginx(folder, port, location):
 
 @contextmanager
 def running_nginx(folder, site):
+    require(shutil.which("nginx"), "nginx is not installed")
     server = f"access_log off; {_TEMPORARY} {site}"
     (folder / "nginx.conf").write_text(f"daemon off; master_process off; pid pid; events {{}} http {{{server}}}")
     with subprocess.Popen(["nginx", "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as process:

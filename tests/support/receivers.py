@@ -10,8 +10,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
 import paho.mqtt.client as paho
-import pytest
 
+from tests.support.needs import require
 from tests.support.ports import free_port
 from tests.support.waiting import wait_for
 
@@ -66,8 +66,7 @@ class Mosquitto:
 
     def __init__(self, folder):
         self._program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
-        if not self._program:
-            pytest.skip("mosquitto is not installed")
+        require(self._program, "mosquitto is not installed")
         self.port, self._config = free_port(), folder / "mosquitto.conf"
         self.url = f"mqtt://127.0.0.1:{self.port}"
         subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "passwords", self.USER, self.PASSWORD], check=True)

@@ -5,9 +5,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import pytest
 import redis
 
+from tests.support.needs import require
 from tests.support.waiting import wait_for
 
 
@@ -15,8 +15,7 @@ class RedisServer:
     """It keeps its data in `folder` over a `kill` and a `start`."""
 
     def __init__(self, folder):
-        if not shutil.which("redis-server"):
-            pytest.skip("redis-server is not installed")
+        require(shutil.which("redis-server"), "redis-server is not installed")
         self._folder = folder
         self._short = tempfile.TemporaryDirectory()  # a socket's path may have only about 100 bytes
         self._socket = Path(self._short.name) / "redis"

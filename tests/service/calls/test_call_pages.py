@@ -8,7 +8,7 @@ from stillwatch.calls import kernels
 from stillwatch.store.keys import key
 from stillwatch_codec.settings import Settings
 from tests.support import calls
-from tests.support.browser import PHONE, chromium, chromium_path, new_page
+from tests.support.browser import PHONE, chromium, new_page
 from tests.support.calls import ALLOWED, invitation_link, join, wait_for_pictures, wait_for_status
 from tests.support.live import CODEC, screenshot
 from tests.support.service import running_service
@@ -30,8 +30,6 @@ _SOUND_ENERGY = """async () => [...(await peer.getStats()).values()]
 
 @pytest.fixture(scope="module")
 def browser():
-    if not chromium_path():
-        pytest.skip("Chromium is not installed")
     with chromium(*calls.FAKE_DEVICES) as browser:
         yield browser
 

@@ -1,7 +1,6 @@
 """The browser app, in Chromium."""
 
 import re
-import shutil
 from contextlib import ExitStack
 
 import numpy as np
@@ -233,7 +232,6 @@ def test_a_phone_needs_no_sideways_scrolling_and_follows_its_dark_mode(browser, 
         assert np.median(screenshot(page.locator(".masthead"))) > 220
 
 
-@pytest.mark.skipif(not shutil.which("nginx"), reason="nginx is not installed")
 def test_pages_sockets_and_signalling_work_under_a_proxys_path(page, service, tmp_path):
     port = free_port()
     replies = []

@@ -2,7 +2,6 @@
 
 import io
 import re
-import shutil
 from datetime import UTC, datetime
 from urllib.parse import parse_qs, urlencode
 
@@ -236,7 +235,6 @@ def test_a_chosen_span_is_exported_exactly(page, service):
         assert len(list(file.decode())) == len(expected)
 
 
-@pytest.mark.skipif(not shutil.which("nginx"), reason="nginx is not installed")
 def test_a_phone_plays_from_the_live_list_under_a_proxys_path(browser, service, tmp_path):
     port = free_port()
     with nginx(tmp_path, port, manual_location(f"{service.url}/")), new_page(browser, **PHONE) as page:

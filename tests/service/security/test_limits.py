@@ -24,12 +24,17 @@ from stillwatch_codec.fields import varint
 from stillwatch_codec.packet import pack, unpack, with_crc
 from tests.support.live import CODEC
 from tests.support.metrics import scrape
+from tests.support.needs import require
 from tests.support.scenes import scene
 from tests.support.service import Frames, ServiceProcess
 from tests.support.uplink import hand_worker
 from tests.support.waiting import wait_for
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+
+@pytest.fixture(scope="module", autouse=True)
+def _on_linux():
+    require(sys.platform == "linux", "the cap on memory is Linux's")
+
 
 CONNECTIONS = 12
 HEADROOM_BYTES = 250_000_000  # of address space, of which each new thread's stack takes 8 MB
