@@ -33,7 +33,7 @@ MOST_BEND = 0.15  # how far a cost may lie from the straight line, as a share of
 SETTLING_S, CATCHING_UP_S = 6, 20
 
 
-class Cost(NamedTuple):
+class ServiceLoad(NamedTuple):
     cameras: int
     watched: int
     cores: float
@@ -136,7 +136,7 @@ def _watching(service: Any, camera: str, view: str) -> Iterator[Any]:
             thread.join()
 
 
-def _measure(service: Any, redis: Any, cameras: int, fps: float, seconds: float, views: list[str]) -> Cost:
+def _measure(service: Any, redis: Any, cameras: int, fps: float, seconds: float, views: list[str]) -> ServiceLoad:
     process, redis_process = psutil.Process(service.process.pid), psutil.Process(redis.process.pid)
     with ExitStack() as stack:
         viewers = [stack.enter_context(_watching(service, f"camera{at}", view)) for at, view in enumerate(views)]
@@ -161,14 +161,14 @@ def _measure(service: Any, redis: Any, cameras: int, fps: float, seconds: float,
         grown = totals() - before
     _, decoded, shown, commands, cores, redis_cores = (grown / grown[0]).tolist()
     share, viewer_fps = decoded / cameras / fps, shown / (len(views) or 1)
-    return Cost(cameras, len(views), cores, memory / 1e6, share, lag_s, viewer_fps, redis_cores, commands)
+    return ServiceLoad(cameras, len(views), cores, memory / 1e6, share, lag_s, viewer_fps, redis_cores, commands)
 
 
 def _worst_lag_s(service: Any) -> float:
     return float(max(scrape(service)["stillwatch_camera_lag_seconds"].values(), default=math.inf))
 
 
-def _judge_growth(costs: list[Cost]) -> None:
+def _judge_growth(costs: list[ServiceLoad]) -> None:
     counts, cores = [cost.cameras for cost in costs], np.array([cost.cores for cost in costs])
     line = np.polyfit(counts, cores, 1)
     bend = max(abs(np.polyval(line, counts) - cores) / cores)

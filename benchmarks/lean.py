@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.support.chart import Chart
 from benchmarks.support.clips import FIXED_SET, Clip, add_clip_arguments, chosen_clips, load
-from benchmarks.support.codecs import Coded, Ours, Peer, x264
+from benchmarks.support.codecs import EncodedClip, Ours, PeerCodec, x264
 from benchmarks.support.curves import bd_rate, ssim
 from benchmarks.support.scores import errors, print_table
 from stillwatch_codec import Chroma, Frame
@@ -26,8 +26,8 @@ _FIRST_TRUE_FRAME = 469  # of highway
 _CALLS = ("signer.mkv", "webcam.264")
 
 
-class _Vp8(Peer):
-    def encode(self, clip: Clip) -> Coded:
+class _Vp8(PeerCodec):
+    def encode(self, clip: Clip) -> EncodedClip:
         if clip.frames[0].format.chroma is Chroma.GREY:  # which VP8 does not have
             rows, columns = clip.frames[0].planes[0].shape
             neutral = np.full(((rows + 1) // 2, (columns + 1) // 2), 128, np.uint8)
@@ -35,12 +35,12 @@ class _Vp8(Peer):
         return super().encode(clip)
 
 
-def _vp8(quantiser: int) -> Peer:
+def _vp8(quantiser: int) -> PeerCodec:
     options = {"deadline": "realtime", "cpu-used": -6, "lag-in-frames": 0, "qmin": quantiser, "qmax": quantiser}
     return _Vp8("libvpx", "vp8", {name: str(value) for name, value in options.items()} | {"b": "100M"})
 
 
-_CODECS: dict[str, Sequence[Ours | Peer]] = {
+_CODECS: dict[str, Sequence[Ours | PeerCodec]] = {
     _OURS: [Ours({"quality": quality}) for quality in _QUALITIES],
     _ANCHOR: [x264("veryfast", "zerolatency,psnr", crf=factor) for factor in _RATE_FACTORS],
     "lean with its mask": [Ours({"quality": quality, "mask": "adaptive"}) for quality in _QUALITIES],
@@ -135,14 +135,14 @@ def _curves(clip: Clip, names: Sequence[str]) -> Curves:
     return curves
 
 
-def _glance(codec: Ours | Peer, clip: Clip) -> Point:
+def _glance(codec: Ours | PeerCodec, clip: Clip) -> Point:
     """Only what the second table shows."""
     coded = codec.encode(clip)
     psnr = errors(clip.frames, codec.decode(clip, coded)).psnr
     return Point(coded.size / clip.seconds / 125, psnr, math.nan, math.nan, coded.encode_seconds, math.nan)
 
 
-def _measure(codec: Ours | Peer, clip: Clip, truth: list[Frame]) -> Point:
+def _measure(codec: Ours | PeerCodec, clip: Clip, truth: list[Frame]) -> Point:
     coded = codec.encode(clip)
     similarities, decode_seconds, squared, samples = [], 0.0, 0, 0
 

@@ -8,7 +8,7 @@ from benchmarks.support.clips import load
 from benchmarks.support.codecs import Ours
 from benchmarks.support.scores import errors, print_table
 from stillwatch_codec import Encoder, Frame
-from stillwatch_codec.packet import read_header
+from stillwatch_codec.bitstream.packet import read_header
 
 _RATES = (("campus.avi", 64), ("hall.mkv", 32), ("highway.mkv", 128), ("foreman.264", 48), ("traffic.mp4", 256))
 _WINDOW_SECONDS = 5

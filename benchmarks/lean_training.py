@@ -14,7 +14,7 @@ from stillwatch_codec import simd
 from stillwatch_codec.coder import CELL, Target
 from stillwatch_codec.frame import Format
 from stillwatch_codec.jit import kernel
-from stillwatch_codec.lean import canvas
+from stillwatch_codec.lean import state
 from stillwatch_codec.lean.blocks import shifts
 from stillwatch_codec.lean.encoder import TreeEncoder
 from stillwatch_codec.lean.layout import (
@@ -29,8 +29,8 @@ from stillwatch_codec.lean.layout import (
     Pictures,
     Records,
 )
-from stillwatch_codec.lean.outlook import MEAN_BITS, WEIGHT, Outlook
-from stillwatch_codec.lean.smoothing import OFFSETS, examine_block, spatial_tap, staged, temporal_tap
+from stillwatch_codec.lean.loop_filter import OFFSETS, examine_block, spatial_tap, staged, temporal_tap
+from stillwatch_codec.lean.temporal_filter import MEAN_BITS, WEIGHT, Filtered
 from stillwatch_codec.lean.tiles import NOW
 from stillwatch_codec.lean.transform import STEPS
 
@@ -70,7 +70,7 @@ def train(runs: list[Run]) -> None:
     text = json.dumps(
         {name: np.round(table).astype(int).tolist() for name, table in tables.items()}, separators=(",", ":")
     )
-    Path(canvas.__file__).with_name("trained.json").write_text(text + "\n")
+    Path(state.__file__).with_name("trained.json").write_text(text + "\n")
 
 
 class _Sampler(TreeEncoder):
@@ -82,18 +82,20 @@ class _Sampler(TreeEncoder):
         self._wanted, self._chance = examples_a_frame, np.random.default_rng(0)
 
     def _publish(self) -> None:
-        canvas = self._canvas
-        changed = np.argwhere(canvas.cells["kind"][NOW, 1:-1, 1:-1])
-        count = min(len(changed), self._wanted * (10 if canvas.fresh else 1))
-        planes = self._chance.choice([0, 0, 0, 0, 1, 2], count) % len(canvas.planes)
+        state = self._state
+        changed = np.argwhere(state.cells["kind"][NOW, 1:-1, 1:-1])
+        count = min(len(changed), self._wanted * (10 if state.key else 1))
+        planes = self._chance.choice([0, 0, 0, 0, 1, 2], count) % len(state.planes)
         places = np.column_stack([planes, self._chance.permutation(changed)[:count] * CELL])
         examples = np.zeros(count, _EXAMPLE)
-        _take_examples(canvas.slices[0], canvas.pictures, canvas.cells[NOW], self._watcher.outlook, places, examples)
+        _take_examples(
+            state.slices[0], state.pictures, state.cells[NOW], self._temporal_filter.filtered, places, examples
+        )
         self.examples.append(examples[examples["weight"] > 0])
         super()._publish()
 
     def counts(self) -> Floats:
-        return np.asarray(self._canvas.works["counts"].sum(axis=0), float)
+        return np.asarray(self._state.works["counts"].sum(axis=0), float)
 
 
 def watch(clip: Clip, quality: int) -> Run:
@@ -105,7 +107,7 @@ def watch(clip: Clip, quality: int) -> Run:
 
 @kernel
 def _take_examples(
-    works: Records, pictures: Pictures, cells: Records, outlook: Outlook, places: NDArray[np.int64], examples: Records
+    works: Records, pictures: Pictures, cells: Records, filtered: Filtered, places: NDArray[np.int64], examples: Records
 ) -> None:
     work = works[0]
     for index in range(len(places)):
@@ -121,12 +123,12 @@ def _take_examples(
             simd.store(
                 example.taps, (tap, 0), temporal_tap(work, pictures, picture + plane, MARGIN + top, MARGIN + left)
             )
-        means = simd.load_block(outlook.means, (plane, top, left), 8, 8)
+        means = simd.load_block(filtered.means, (plane, top, left), 8, 8)
         simd.store(example.miss, 0, means - (staged(work, 0, 0) << MEAN_BITS))
         example.block = work.block_class
         for edge in range(4):
             example.edges[edge] = work.edge_classes[edge]
-        example.weight = outlook.cells[WEIGHT, y // CELL, x // CELL] * (16 / STEPS[work.step_index]) ** 2
+        example.weight = filtered.cells[WEIGHT, y // CELL, x // CELL] * (16 / STEPS[work.step_index]) ** 2
 
 
 def _fit_chances(counts: Iterable[Floats]) -> Floats:

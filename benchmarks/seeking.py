@@ -19,7 +19,7 @@ from stillwatch_client.media import VideoReader
 from stillwatch_client.terminal.codec_flags import add_codec_flags, flag_type, settings_from
 from stillwatch_codec import Decoder, Encoder, Frame
 from stillwatch_codec.container import Reader
-from stillwatch_codec.container.records import Coded, State
+from stillwatch_codec.container.records import PacketRecord, State
 from tests.support.recording import Recorded
 from tests.support.service import running_service
 
@@ -103,7 +103,7 @@ def _survey(path: Path) -> tuple[int, int]:
     """The bytes of a segment's checkpoint, and the time of its last frame."""
     with path.open("rb") as file:
         records = list(Reader(file).records())
-    times = [record.header.time_us for record in records if isinstance(record, Coded)]
+    times = [record.header.time_us for record in records if isinstance(record, PacketRecord)]
     return sum(len(record.checkpoint) for record in records if isinstance(record, State)), times[-1]
 
 

@@ -24,7 +24,7 @@ MODES: dict[str, dict[str, Any]] = {"default": {}, "lean": {"mode": "lean"}}
 _WARM_FRAMES = 3
 
 
-class Cost(NamedTuple):
+class EncodingCost(NamedTuple):
     seconds: float  # of the clock on the wall, inside the encoder
     frames: int
     peak_mb: float
@@ -80,13 +80,15 @@ def _growth() -> None:
     print_table("hall, tiled and looped", header, rows)
 
 
-def _cost_apart(name: str, options: dict[str, Any], **how: int) -> Cost:
+def _cost_apart(name: str, options: dict[str, Any], **how: int) -> EncodingCost:
     """In a process of its own, so that the peak of memory is this run's."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(_cost, name, options, **how).result()
 
 
-def _cost(name: str, options: dict[str, Any], threads: int = 1, frames: int | None = None, tiles: int = 1) -> Cost:
+def _cost(
+    name: str, options: dict[str, Any], threads: int = 1, frames: int | None = None, tiles: int = 1
+) -> EncodingCost:
     with ThreadPoolExecutor(threads) as pool:
         warm = Encoder(**options, mask="adaptive")
         for frame in itertools.islice(_frames(name, None, tiles), _WARM_FRAMES):
@@ -98,7 +100,7 @@ def _cost(name: str, options: dict[str, Any], threads: int = 1, frames: int | No
             encoder.encode(frame)
             times_s.append(time.perf_counter() - began_s)
     peak_kb = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
-    return Cost(sum(times_s), len(times_s), int(peak_kb) * 1024 / 1e6)
+    return EncodingCost(sum(times_s), len(times_s), int(peak_kb) * 1024 / 1e6)
 
 
 def _frames(name: str, count: int | None, tiles: int) -> Iterator[Frame]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from benchmarks.support.clips import Clip, add_clip_arguments, chosen_clips
-from benchmarks.support.codecs import FFV1, Coded, Ours, Peer, x264
+from benchmarks.support.codecs import FFV1, EncodedClip, Ours, PeerCodec, x264
 from benchmarks.support.scores import Errors, errors, print_table
 
 BOUND = 4
@@ -16,7 +16,7 @@ Row = dict[str, float]
 
 
 class Timed(NamedTuple):
-    coded: Coded
+    coded: EncodedClip
     encode_seconds: float
     decode_seconds: float
 
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> None:
         )
 
 
-def _timed(codecs: Sequence[Ours | Peer], clip: Clip, repeats: int) -> list[Timed]:
+def _timed(codecs: Sequence[Ours | PeerCodec], clip: Clip, repeats: int) -> list[Timed]:
     """The codecs take turns, so that a busy spell of the machine does not fall on one alone."""
     rounds = [[codec.encode(clip) for codec in codecs] for _ in range(repeats)]
     decodes = [
@@ -55,7 +55,7 @@ def _timed(codecs: Sequence[Ours | Peer], clip: Clip, repeats: int) -> list[Time
     ]
 
 
-def _checked(codec: Ours, clip: Clip, coded: Coded, bound: int) -> Errors:
+def _checked(codec: Ours, clip: Clip, coded: EncodedClip, bound: int) -> Errors:
     found = errors(clip.frames, codec.decode(clip, coded))
     if found.worst > bound:
         raise SystemExit(f"{clip.name}: an error of {found.worst} breaks the bound of {bound}")

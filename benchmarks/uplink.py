@@ -27,17 +27,17 @@ SAME_DB = 0.5
 NOISE = 2.5
 
 
-class Arrival(NamedTuple):
+class ScoredPicture(NamedTuple):
     at_s: float
     captured_s: float
     psnr: float
 
 
-class Screen:
+class PictureScorer:
     """Scores each picture as it reaches live view."""
 
     def __init__(self, source: Any) -> None:
-        self.arrivals: list[Arrival] = []
+        self.arrivals: list[ScoredPicture] = []
         self._source = source
 
     def watches(self, camera: str) -> bool:
@@ -46,12 +46,12 @@ class Screen:
     def packet(self, camera: str, decoder: Decoder, prompt: bool) -> None:
         at_s, time_us = now_us() / 1e6, decoder.header.time_us
         psnr = errors([self._source.played.pop(time_us)], [decoder.picture]).psnr
-        self.arrivals.append(Arrival(at_s, time_us / 1e6, psnr))
+        self.arrivals.append(ScoredPicture(at_s, time_us / 1e6, psnr))
 
     def ended(self, camera: str) -> None:
         pass
 
-    def between(self, start_s: float, end_s: float) -> list[Arrival]:
+    def between(self, start_s: float, end_s: float) -> list[ScoredPicture]:
         return [each for each in self.arrivals if start_s <= each.captured_s < end_s]
 
     def psnr(self, start_s: float, end_s: float) -> float:
@@ -125,7 +125,7 @@ def _idle(name: str, fps: int, seconds: int, codec: dict[str, Any]) -> list[obje
     _compile(clip.frames, codec)
     source = Frames(_with_fresh_noise(clip.frames[0]), fps, loop=False)
     with tempfile.TemporaryDirectory() as data, running_service(Path(data)) as service, relay_to(service.url) as relay:
-        service.state.ingest.listeners.append(screen := Screen(source))
+        service.state.ingest.listeners.append(screen := PictureScorer(source))
         with service.camera("idle", source, server=relay.url, **codec):
             time.sleep(seconds)
             start_s, before, packet_rates = time.time(), relay.wire_bytes(), []
@@ -154,7 +154,7 @@ def _collapse(clip: clips.Clip, seconds: int, codec: dict[str, Any]) -> None:
         running_service(Path(data)) as service,
         relay_to(service.url, FAST_BPS, DELAY_S) as relay,
     ):
-        service.state.ingest.listeners.append(screen := Screen(source))
+        service.state.ingest.listeners.append(screen := PictureScorer(source))
         with service.camera("thin", source, server=relay.url, **codec):
             for rate_bps in (FAST_BPS, SLOW_BPS, FAST_BPS):
                 relay.rate_bps = rate_bps
@@ -164,7 +164,7 @@ def _collapse(clip: clips.Clip, seconds: int, codec: dict[str, Any]) -> None:
     _print_collapse(screen, changes_s)
 
 
-def _print_collapse(screen: Screen, changes_s: list[float]) -> None:
+def _print_collapse(screen: PictureScorer, changes_s: list[float]) -> None:
     _, fall_s, return_s, end_s = changes_s
     rows = []
     for label, until_s in (("1 Mbit/s", fall_s), ("64 kbit/s", return_s), ("1 Mbit/s again", end_s)):

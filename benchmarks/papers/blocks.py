@@ -10,11 +10,11 @@ from benchmarks.support.clips import load
 from benchmarks.support.scores import errors, print_table
 from stillwatch_codec import Frame
 from stillwatch_codec.entropy.binary import finish_encoding, start_encoding
+from stillwatch_codec.lean.paper.bit_allocation import subtract
 from stillwatch_codec.lean.paper.lattice import create_lattice
 from stillwatch_codec.lean.paper.layout import grey_planes
 from stillwatch_codec.lean.paper.overlap import Compensator
 from stillwatch_codec.lean.paper.search import VectorSearch
-from stillwatch_codec.lean.paper.spending import subtract
 from stillwatch_codec.lean.paper.vectors import code_field, create_field
 from stillwatch_codec.lean.paper.wavelet_coder import WaveletCoder
 
@@ -26,7 +26,7 @@ RATE_WEIGHT = 100
 _FINE_SCALE = 16  # finer than any of these budgets reaches, so that the cut alone decides
 
 
-class Result(NamedTuple):
+class SearchResult(NamedTuple):
     psnr: float
     vector_bits_per_pixel: float
     search_seconds: float
@@ -55,7 +55,7 @@ def run(frames: int) -> Chart:
     return chart
 
 
-def _code(frames: list[Frame], bits_per_pixel: float, blocks: str, sine: bool) -> Result:
+def _code(frames: list[Frame], bits_per_pixel: float, blocks: str, sine: bool) -> SearchResult:
     """Searches every block, and gives the residual what the vectors leave of each frame's budget."""
     format = frames[0].format
     lattice, residual, (picture,) = create_lattice(blocks, format), WaveletCoder(format), grey_planes(format)
@@ -86,4 +86,4 @@ def _code(frames: list[Frame], bits_per_pixel: float, blocks: str, sine: bool) -
         compensator.move([picture], field.vectors)
         mend(frame, bits_per_pixel * picture.size / 8 - size, sine)
         pictures.append(Frame([picture.copy()]))
-    return Result(errors(frames[1:], pictures).psnr, 8 * vector_bytes / picture.size / len(pictures), seconds)
+    return SearchResult(errors(frames[1:], pictures).psnr, 8 * vector_bytes / picture.size / len(pictures), seconds)

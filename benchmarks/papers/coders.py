@@ -4,7 +4,7 @@ import statistics
 
 from benchmarks.support.chart import Chart
 from benchmarks.support.clips import load
-from benchmarks.support.codecs import Ours, Peer, x264
+from benchmarks.support.codecs import Ours, PeerCodec, x264
 from benchmarks.support.curves import bd_rate
 from benchmarks.support.scores import errors, print_table
 
@@ -16,7 +16,7 @@ OPTIONS = {
     **{f"{b}, {r}": {"blocks": b, "residual": r} for r in ("dct", "wavelet") for b in ("hex", "square")},
     "regions": {"mode": "regions"},
 }
-CODECS: dict[str, list[Ours | Peer]] = {
+CODECS: dict[str, list[Ours | PeerCodec]] = {
     ANCHOR: [x264("veryfast", "zerolatency,psnr", crf=crf) for crf in (39, 32, 25, 18)],
     **{name: [Ours({**options, "quality": quality}) for quality in QUALITIES] for name, options in OPTIONS.items()},
 }

@@ -14,11 +14,11 @@ from stillwatch_codec import Frame, simd
 from stillwatch_codec.entropy.binary import finish_encoding, start_encoding
 from stillwatch_codec.frame import Plane
 from stillwatch_codec.jit import kernel
+from stillwatch_codec.lean.paper.bit_allocation import subtract
 from stillwatch_codec.lean.paper.dct_coder import DctCoder
 from stillwatch_codec.lean.paper.lattice import create_lattice
 from stillwatch_codec.lean.paper.layout import grey_planes
 from stillwatch_codec.lean.paper.residual import OCTAVE
-from stillwatch_codec.lean.paper.spending import subtract
 from stillwatch_codec.lean.paper.vectors import code_field, create_field
 from stillwatch_codec.mask import create_mask
 from stillwatch_codec.settings import MaskMethod
@@ -29,7 +29,7 @@ STEPS = (4, 8, 16)  # the paper's first
 _REACH, _SPACING = 8, 2  # a search area of 24 round a block of 8
 
 
-class Result(NamedTuple):
+class MaskResult(NamedTuple):
     """Each for a mean frame after the first."""
 
     bits: float
@@ -61,7 +61,7 @@ def run(frames: int) -> Chart:
     return chart
 
 
-def _code(frames: list[Frame], method: MaskMethod, step: int) -> Result:
+def _code(frames: list[Frame], method: MaskMethod, step: int) -> MaskResult:
     format = frames[0].format
     mask, residual, lattice = create_mask(method, format), DctCoder(format), create_lattice("square", format)
     field, (picture,), (differences,) = create_field(lattice), grey_planes(format), residual.differences
@@ -79,7 +79,7 @@ def _code(frames: list[Frame], method: MaskMethod, step: int) -> Result:
             residual.add_to([picture])
         bits, seconds = 8 * (len(finish_encoding(coder)) + len(data)), time.process_time() - start
         results.append((bits, cv2.absdiff(source, picture).mean(), 1000 * seconds, marked.mean()))
-    return Result(*np.mean(results[1:], axis=0).tolist())
+    return MaskResult(*np.mean(results[1:], axis=0).tolist())
 
 
 @kernel

@@ -14,7 +14,7 @@ from stillwatch_codec.pyav import PIXEL_FORMATS
 
 
 @dataclass(frozen=True)
-class Coded:
+class EncodedClip:
     packets: list[bytes]
     encode_seconds: float
     extradata: bytes | None = None
@@ -28,29 +28,29 @@ class Coded:
 class Ours:
     options: dict[str, Any] = field(default_factory=dict)
 
-    def encode(self, clip: Clip) -> Coded:
+    def encode(self, clip: Clip) -> EncodedClip:
         warm_encoder, warm_decoder = Encoder(**self.options), Decoder()  # loads the kernels
         for frame in clip.frames[:3]:
             warm_decoder.decode(warm_encoder.encode(frame))
         start = time.process_time()
         encoder = Encoder(**self.options)
         packets = [encoder.encode(frame) for frame in clip.frames]
-        return Coded(packets, time.process_time() - start)
+        return EncodedClip(packets, time.process_time() - start)
 
-    def decode(self, clip: Clip, coded: Coded) -> Iterator[Frame]:
+    def decode(self, clip: Clip, coded: EncodedClip) -> Iterator[Frame]:
         return map(Decoder().decode, coded.packets)
 
-    def decode_seconds(self, clip: Clip, coded: Coded) -> float:
+    def decode_seconds(self, clip: Clip, coded: EncodedClip) -> float:
         return _seconds_to_drain(self.decode(clip, coded))
 
 
 @dataclass(frozen=True)
-class Peer:
+class PeerCodec:
     encoder: str
     decoder: str
     options: dict[str, str] = field(default_factory=dict)
 
-    def encode(self, clip: Clip) -> Coded:
+    def encode(self, clip: Clip) -> EncodedClip:
         pictures = [frame.to_av() for frame in clip.frames]
         for index, picture in enumerate(pictures):
             picture.pts, picture.time_base = index, 1 / clip.rate
@@ -60,17 +60,17 @@ class Peer:
         start = time.process_time()
         packets = [packet for picture in [*pictures, None] for packet in context.encode(picture)]
         seconds = time.process_time() - start
-        return Coded([bytes(packet) for packet in packets], seconds, context.extradata)
+        return EncodedClip([bytes(packet) for packet in packets], seconds, context.extradata)
 
-    def decode(self, clip: Clip, coded: Coded) -> Iterator[Frame]:
+    def decode(self, clip: Clip, coded: EncodedClip) -> Iterator[Frame]:
         format = clip.frames[0].format
         for picture in self._pictures(clip, coded):
             yield Frame(Frame.from_av(picture).planes[: len(format.plane_shapes)], format)  # grey H.264 gains chroma
 
-    def decode_seconds(self, clip: Clip, coded: Coded) -> float:
+    def decode_seconds(self, clip: Clip, coded: EncodedClip) -> float:
         return _seconds_to_drain(self._pictures(clip, coded))
 
-    def _pictures(self, clip: Clip, coded: Coded) -> Iterator[av.VideoFrame]:
+    def _pictures(self, clip: Clip, coded: EncodedClip) -> Iterator[av.VideoFrame]:
         context = self._context(clip, self.decoder, "r")
         context.extradata = coded.extradata
         for packet in [*coded.packets, None]:
@@ -85,13 +85,13 @@ class Peer:
         return context
 
 
-def x264(preset: str, tune: str = "zerolatency", **options: float | str) -> Peer:
+def x264(preset: str, tune: str = "zerolatency", **options: float | str) -> PeerCodec:
     one_key_frame = {"x264-params": "keyint=infinite:scenecut=0"}
     given = {name: str(value) for name, value in options.items()}
-    return Peer("libx264", "h264", {"preset": preset, "tune": tune} | one_key_frame | given)
+    return PeerCodec("libx264", "h264", {"preset": preset, "tune": tune} | one_key_frame | given)
 
 
-FFV1 = Peer("ffv1", "ffv1")
+FFV1 = PeerCodec("ffv1", "ffv1")
 
 
 def _seconds_to_drain(pictures: Iterator[object]) -> float:

@@ -8,7 +8,7 @@ from stillwatch_client.common.tasks import race
 from stillwatch_client.common.times import SECOND_US, now_us
 from stillwatch_client.protocol.control import End, Open
 from stillwatch_client.protocol.messages import Kind
-from stillwatch_codec.packet import pack, unpack
+from stillwatch_codec.bitstream.packet import pack, unpack
 from tests.support.uplink import hand_worker
 
 

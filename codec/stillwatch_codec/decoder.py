@@ -4,14 +4,14 @@ from typing import Any, Self
 
 from numpy.typing import NDArray
 
-from stillwatch_codec.cells import CellCoder
-from stillwatch_codec.check import picture_check
-from stillwatch_codec.checkpoint import fill_state, pack_checkpoint, unpack_checkpoint
+from stillwatch_codec.bitstream.cells import CellCoder
+from stillwatch_codec.bitstream.check import picture_check
+from stillwatch_codec.bitstream.checkpoint import fill_state, pack_checkpoint, unpack_checkpoint
+from stillwatch_codec.bitstream.packet import Chain, Header, Packet, unpack
 from stillwatch_codec.coder import Mapper, Motion
-from stillwatch_codec.coders import create_decoder
 from stillwatch_codec.errors import DecodeError
 from stillwatch_codec.frame import MAX_PIXELS, Frame
-from stillwatch_codec.packet import Chain, Header, Packet, unpack
+from stillwatch_codec.registry import create_decoder
 
 
 class Decoder:

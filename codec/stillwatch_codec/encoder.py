@@ -4,15 +4,15 @@ import warnings
 from dataclasses import asdict
 from typing import Any, Self
 
-from stillwatch_codec.cells import CellCoder
-from stillwatch_codec.check import picture_check
+from stillwatch_codec.bitstream.cells import CellCoder
+from stillwatch_codec.bitstream.check import picture_check
+from stillwatch_codec.bitstream.packet import EXACT, MAX_PACKET_BYTES, MAX_TIME_US, Chain, Header, Method, Packet, pack
 from stillwatch_codec.coder import Bounds, Mapper, Motion
-from stillwatch_codec.coders import create_encoder, method_for
 from stillwatch_codec.errors import ConversionWarning, FrameError, SettingsError
 from stillwatch_codec.frame import Frame
 from stillwatch_codec.mask import create_mask
-from stillwatch_codec.packet import EXACT, MAX_PACKET_BYTES, MAX_TIME_US, Chain, Header, Method, Packet, pack
 from stillwatch_codec.rate import RateControl
+from stillwatch_codec.registry import create_encoder, method_for
 from stillwatch_codec.settings import Blocks, Entropy, MaskMethod, Mode, Residual, Settings
 
 _UNTIMED_STEP_US = 40_000
@@ -95,7 +95,8 @@ class Encoder:
         time_us = self._time_of(frame)
         new_format = previous is None or previous.format != frame.format
         if new_format:
-            self._start_format(frame)
+            method = self._settings.mask or "adaptive"
+            self._mask = create_mask(method, frame.format, self._mapper) if self._needs_mask else None
         if previous is None or new_format or self._key_requested:
             header = Header(self._start_chain(frame), True, 0, time_us, 0, None)
         else:
@@ -120,10 +121,6 @@ class Encoder:
         if abs(frame.time_us) >= MAX_TIME_US:
             raise FrameError(f"the frame's time, {frame.time_us} µs, is out of range")
         return int(frame.time_us)
-
-    def _start_format(self, frame: Frame) -> None:
-        method = self._settings.mask or "adaptive"
-        self._mask = create_mask(method, frame.format, self._mapper) if self._needs_mask else None
 
     def _start_chain(self, frame: Frame) -> Chain:
         self._coder: Any = create_encoder(self._method, frame.format, self._mapper)

@@ -3,68 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from enum import IntEnum
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stillwatch_codec.errors import FrameError
+from stillwatch_codec.format import MAX_PIXELS, MAX_SIDE, UNSPECIFIED_MATRIX, Chroma, Format, Plane
 
 if TYPE_CHECKING:
     import av
 
-Plane: TypeAlias = NDArray[np.uint8]
-
-MAX_SIDE = 8192
-MAX_PIXELS = 8192 * 4320
-UNSPECIFIED_MATRIX = 2
-
-
-class Chroma(IntEnum):
-    GREY = 0
-    YUV420 = 1
-    YUV422 = 2
-    YUV444 = 3
-
-    @property
-    def shifts(self) -> tuple[int, int]:
-        """Log2 of the subsampling, down and across."""
-        return int(self is Chroma.YUV420), int(self in (Chroma.YUV420, Chroma.YUV422))
-
-
-@dataclass(frozen=True, slots=True)
-class Format:
-    """What stays the same along a chain of frames. `matrix` is an ITU-T H.273 code: 1 is BT.709, 6 is BT.601."""
-
-    width: int
-    height: int
-    chroma: Chroma
-    full_range: bool = False
-    matrix: int = UNSPECIFIED_MATRIX
-
-    def __post_init__(self) -> None:
-        if not (0 < self.width <= MAX_SIDE and 0 < self.height <= MAX_SIDE and self.width * self.height <= MAX_PIXELS):
-            raise FrameError(
-                f"a picture of {self.width}x{self.height} is outside the limits: "
-                f"1 to {MAX_SIDE} on a side, and no more pixels than 8192x4320"
-            )
-        if not 0 <= self.matrix <= 255:
-            raise FrameError(f"colour matrix {self.matrix} is not an H.273 code")
-
-    @property
-    def plane_shapes(self) -> tuple[tuple[int, int], ...]:
-        luma = (self.height, self.width)
-        if self.chroma is Chroma.GREY:
-            return (luma,)
-        down, across = self.chroma.shifts
-        chroma = ((self.height + down) >> down, (self.width + across) >> across)
-        return luma, chroma, chroma
-
-    @property
-    def samples(self) -> int:
-        return sum(rows * columns for rows, columns in self.plane_shapes)
+__all__ = ["MAX_PIXELS", "MAX_SIDE", "UNSPECIFIED_MATRIX", "Chroma", "Format", "Frame", "Plane"]
 
 
 class Frame:
@@ -96,14 +45,15 @@ class Frame:
     @staticmethod
     def from_av(frame: av.VideoFrame) -> Frame:
         """Keeps every sample of 8-bit grey or YUV, planar or packed. Anything else is converted."""
-        from stillwatch_codec.pyav import from_av
+        from stillwatch_codec import pyav  # FFmpeg is slow to load, and the coders do without it
 
-        return from_av(frame)
+        planes, format, converted_from = pyav.from_av(frame)
+        return Frame(planes, format, pyav.time_of(frame), converted_from=converted_from)
 
     def to_av(self) -> av.VideoFrame:
-        from stillwatch_codec.pyav import to_av
+        from stillwatch_codec import pyav
 
-        return to_av(self)
+        return pyav.to_av(self.planes, self.format, self.time_us)
 
     def copy(self) -> Frame:
         planes = [plane.copy() for plane in self.planes]

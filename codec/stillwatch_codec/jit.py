@@ -1,19 +1,22 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached, and their work space."""
 
 import ast
 import functools
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import codegen, compiler, event
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_CACHE_LINE = 64
 _PACKAGE = Path(__file__).parent
 # Without the runtime a kernel cannot allocate, and passing arrays about costs no reference counting.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -48,7 +51,15 @@ def kernel(function: Function) -> Function:
     # Numba looks only at the kernel's own file, so it would keep stale code after a change to something it calls.
     index = dispatcher._cache._cache_file
     index._source_stamp = (index._source_stamp, _stamp(Path(function.__code__.co_filename)), numba.config.BOUNDSCHECK)
+    index._load_index = functools.partial(_load_index, index._load_index)
     return cast(Function, dispatcher)
+
+
+def _load_index(load: Callable[[], Any]) -> Any:
+    """Numba unpickles an index before it checks the stamp, and an older release's may name a class that is gone."""
+    with suppress(AttributeError, ImportError):
+        return load()
+    return {}
 
 
 def direct_kernel(function: Function) -> Function:
@@ -81,6 +92,14 @@ def routine(function: Function) -> Function:
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda given, named: template(tuple(map(numba.types.unliteral, given)), named)
     return cast(Function, dispatcher)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """Starting on a cache line, since a vector that straddles two costs twice as much."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    space = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -space.ctypes.data % _CACHE_LINE
+    return space[start : start + size].view(dtype).reshape(shape)
 
 
 @contextmanager

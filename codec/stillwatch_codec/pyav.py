@@ -1,4 +1,4 @@
-"""Frames to and from PyAV, without touching a sample wherever that is possible."""
+"""Planes to and from PyAV, without touching a sample wherever that is possible."""
 
 from fractions import Fraction
 
@@ -7,7 +7,7 @@ import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange
 
-from stillwatch_codec.frame import UNSPECIFIED_MATRIX, Chroma, Format, Frame, Plane
+from stillwatch_codec.format import UNSPECIFIED_MATRIX, Chroma, Format, Plane
 
 MICROSECOND = Fraction(1, 1_000_000)
 PIXEL_FORMATS = {Chroma.GREY: "gray", Chroma.YUV420: "yuv420p", Chroma.YUV422: "yuv422p", Chroma.YUV444: "yuv444p"}
@@ -31,10 +31,14 @@ _SEMI_PLANAR = {
 _PACKED = {"yuyv422": (0, 1, 3), "yvyu422": (0, 3, 1), "uyvy422": (1, 0, 2)}
 
 
-def from_av(frame: av.VideoFrame) -> Frame:
-    time_us = None
-    if frame.pts is not None and (tick := frame.time_base):
-        time_us = (2_000_000 * frame.pts * tick.numerator + tick.denominator) // (2 * tick.denominator)
+def time_of(frame: av.VideoFrame) -> int | None:
+    if frame.pts is None or not (tick := frame.time_base):
+        return None
+    return (2_000_000 * frame.pts * tick.numerator + tick.denominator) // (2 * tick.denominator)
+
+
+def from_av(frame: av.VideoFrame) -> tuple[list[Plane], Format, str | None]:
+    """The planes, their format, and the name of the frame's own if it had to be converted."""
     name = frame.format.name
     if name in _PLANAR:
         format = _format(frame, _PLANAR[name])
@@ -51,20 +55,18 @@ def from_av(frame: av.VideoFrame) -> Frame:
         packed = _samples(frame.planes[0], frame.height, 4 * format.plane_shapes[1][1])
         planes = [packed[:, y::2][:, : frame.width], packed[:, u::4], packed[:, v::4]]
     else:
-        converted = from_av(_converted(frame))
-        return Frame(converted.planes, converted.format, time_us, converted_from=name)
-    return Frame(planes, format, time_us)
+        return *from_av(_converted(frame))[:2], name
+    return planes, format, None
 
 
-def to_av(frame: Frame) -> av.VideoFrame:
-    format = frame.format
+def to_av(planes: tuple[Plane, ...], format: Format, time_us: int | None) -> av.VideoFrame:
     result = av.VideoFrame(format.width, format.height, PIXEL_FORMATS[format.chroma])
-    for target, plane in zip(result.planes, frame.planes, strict=True):
+    for target, plane in zip(result.planes, planes, strict=True):
         _samples(target, *plane.shape)[:] = plane
     result.color_range = color_range(format.full_range)
     result.colorspace = format.matrix
-    if frame.time_us is not None:
-        result.pts, result.time_base = frame.time_us, MICROSECOND
+    if time_us is not None:
+        result.pts, result.time_base = time_us, MICROSECOND
     return result
 
 

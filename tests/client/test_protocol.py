@@ -7,8 +7,8 @@ from stillwatch_client.protocol.control import End, Gap, Hello, Open, Report, un
 from stillwatch_client.protocol.lanes import LaneReader, LaneWriter
 from stillwatch_client.protocol.messages import Ack, control_message, split
 from stillwatch_client.uplinks import Endpoint
+from stillwatch_codec.bitstream.fields import varint
 from stillwatch_codec.errors import SettingsError
-from stillwatch_codec.fields import varint
 
 quick = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 numbers = st.integers(0, 2**52)

@@ -6,8 +6,8 @@ import sys
 import zlib
 
 from stillwatch_codec import DecodeError, Decoder
-from stillwatch_codec.checkpoint import unpack_checkpoint
-from stillwatch_codec.packet import with_crc
+from stillwatch_codec.bitstream.checkpoint import unpack_checkpoint
+from stillwatch_codec.bitstream.packet import with_crc
 from tests.codec.golden import read_golden
 
 MAX_PIXELS = 1 << 16

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stillwatch_codec import Decoder, Encoder
-from stillwatch_codec.fields import FieldReader, section
+from stillwatch_codec.bitstream.fields import FieldReader, section
 from tests.codec.variants import VARIANTS
 from tests.support.scenes import scene
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stillwatch_codec import Chroma, DecodeError, Decoder, Encoder, Format, Frame, FrameError
-from stillwatch_codec.packet import read_header, with_crc
+from stillwatch_codec.bitstream.packet import read_header, with_crc
 from tests.codec.variants import VARIANTS
 from tests.support.scenes import scene, worst_error
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 from stillwatch_codec import DecodeError, Decoder, Encoder
+from stillwatch_codec.bitstream.fields import varint
+from stillwatch_codec.bitstream.packet import read_header, with_crc
 from stillwatch_codec.container import Reader, Writer
-from stillwatch_codec.container.records import Coded, CutShort, Note, State
+from stillwatch_codec.container.records import CutShort, Note, PacketRecord, State
 from stillwatch_codec.container.spacing import KeySpacing
-from stillwatch_codec.fields import varint
-from stillwatch_codec.packet import read_header, with_crc
 from tests.support.scenes import scene, worst_error
 
 GOLDEN = Path(__file__).parents[1] / "golden" / "container-1.stw"
@@ -141,5 +141,5 @@ def test_key_frames_to_seek_to_cost_at_most_a_hundredth(key_bytes, later_bytes):
     spacing, key, sizes = KeySpacing(), True, []
     while not (key and sizes.count(key_bytes) == 2):
         sizes.append(key_bytes if key else later_bytes)
-        key = spacing.key_is_due_after(Coded(bytes(sizes[-1]), header._replace(key=key)))
+        key = spacing.key_is_due_after(PacketRecord(bytes(sizes[-1]), header._replace(key=key)))
     assert 2 * key_bytes <= sum(sizes) / 100

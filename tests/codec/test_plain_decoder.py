@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stillwatch_codec import Chroma, Encoder, Format, Frame, simd
-from stillwatch_codec.check import picture_check
+from stillwatch_codec.bitstream.check import picture_check
 from stillwatch_codec.entropy import rans
 from stillwatch_codec.jit import kernel
 from stillwatch_codec.stationary.displace import interpolated_block

@@ -19,7 +19,7 @@ def signed_operations(a, b, out):
     x, y = simd.load(a, 0, 32), simd.load(b, 0, 32)
     results = (
         x + y, 3 - x, x * y, x >> 3, x << 2, (x & y) | ~x, abs(x), -x,
-        simd.minimum(x, y), simd.clamp(x, -100, 900), simd.add_saturated(x, y), simd.subtract_saturated(x, y),
+        simd.minimum(x, y), simd.clamp(x, -100, 900), simd.add_saturated(x, y),
         simd.multiply_high(x, y), simd.multiply_rounded(x, y), simd.select((x < y) & (x != 5), x, 7),
         simd.cast(simd.saturate(x, np.uint8), np.int16), simd.cast(simd.cast(x, np.float32) / 3, np.int16),
         simd.bitcast(simd.dot_pairs(x, y), np.int16), simd.interleave(simd.odds(x), simd.evens(x)),
@@ -37,7 +37,7 @@ def test_signed_operations_match_numpy(seed):
     x, y = a.astype(np.int64), b.astype(np.int64)
     expected = [
         x + y, 3 - x, x * y, x >> 3, x << 2, (x & y) | ~x, abs(x), -x,
-        np.minimum(x, y), x.clip(-100, 900), (x + y).clip(-32768, 32767), (x - y).clip(-32768, 32767),
+        np.minimum(x, y), x.clip(-100, 900), (x + y).clip(-32768, 32767),
         x * y >> 16, (x * y + 16384) >> 15, np.where((x < y) & (x != 5), x, 7),
         x.clip(0, 255), np.trunc(x / 3).astype(int),
         (x * y).reshape(-1, 2).sum(1).astype(np.int32).view(np.int16), x.reshape(-1, 2)[:, ::-1].ravel(),

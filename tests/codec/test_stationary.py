@@ -109,10 +109,10 @@ def test_refit_finds_the_plain_least_squares_weights():
     random = np.random.default_rng(0)
     taps = random.normal(0, 20, (500, TAPS))
     targets = taps @ random.uniform(-0.3, 0.3, TAPS) + random.normal(0, 1, 500)
-    survey, old, new = fit.new_survey(1), np.zeros_like(initial_weights()), np.zeros_like(initial_weights())
-    survey.products[1, 2] = np.c_[taps, targets].T @ taps
-    survey.totals[1, 2] = 500, 500, 0, 500, 500, targets @ targets
-    fit.refit(survey, old, new)
+    sums, old, new = fit.new_sums(1), np.zeros_like(initial_weights()), np.zeros_like(initial_weights())
+    sums.products[1, 2] = np.c_[taps, targets].T @ taps
+    sums.totals[1, 2] = 500, 500, 0, 500, 500, targets @ targets
+    fit.refit(sums, old, new)
     exact = np.linalg.lstsq(taps, targets)[0] * 2**WEIGHT_BITS
     assert abs(new[1, :, 2] - exact).max() < 0.7
     assert np.count_nonzero(new) == np.count_nonzero(new[1, :, 2])

@@ -14,7 +14,7 @@ import av
 from stillwatch_client.linkmodel import Conditions, ModelLink, Trace
 from stillwatch_client.linkmodel.link import PACKET_BYTES
 from stillwatch_client.linktest.clip import Clip
-from stillwatch_client.linktest.sending import DRAIN_S, Coded, Received
+from stillwatch_client.linktest.sending import DRAIN_S, Received, TimedPacket
 from stillwatch_client.protocol.congestion import MESSAGE_OVERHEAD_BYTES
 from stillwatch_codec.frame import Format, Frame
 from stillwatch_codec.pyav import MICROSECOND
@@ -72,13 +72,13 @@ def send_peer(peer: Peer, clip: Clip, trace: Trace, every: int, seed: int) -> Re
     """Codes one frame in `every`, and skips more while the link is backed up."""
     fps = clip.fps / every
     encoder = _Encoder(peer, clip.format, fps, max(_bitrate(peer, conditions, fps) for _, conditions in trace))
-    link: ModelLink[Coded] = ModelLink(trace, seed=seed)
+    link: ModelLink[TimedPacket] = ModelLink(trace, seed=seed)
     for frame, time_us in itertools.islice(zip(clip, clip.times_us, strict=True), 0, None, every):
         now_s = time_us / 1e6
         if link.backlog_s(now_s) <= _MOST_BACKLOG_S:
             packet = encoder.encode(frame, _bitrate(peer, link.conditions_at(now_s), fps))
             if packet:
-                link.send(now_s, len(packet), Coded(time_us, packet))
+                link.send(now_s, len(packet), TimedPacket(time_us, packet))
     arrivals, wire_bytes = link.receive(clip.seconds), link.wire_bytes
     arrivals += link.receive(clip.seconds + DRAIN_S)
     return Received(arrivals, functools.partial(_decode, peer, clip.format), wire_bytes)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from stillwatch_client.protocol.control import Control, pack_control, unpack_control
 from stillwatch_client.protocol.link import MAX_MESSAGE_BYTES, ProtocolError
-from stillwatch_codec.fields import FieldReader, varint
+from stillwatch_codec.bitstream.fields import FieldReader, varint
 
 Record: TypeAlias = bytes | Control
 

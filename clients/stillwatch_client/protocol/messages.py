@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from stillwatch_client.protocol.control import Control, pack_control
 from stillwatch_client.protocol.link import MAX_MESSAGE_BYTES, ProtocolError
-from stillwatch_codec.fields import FieldReader, varint
+from stillwatch_codec.bitstream.fields import FieldReader, varint
 
 WHOLE_CHAIN = 1 << 48  # as a count of stored packets: all of them, however many
 BACKLOG_WINDOW = 32  # how many backlog messages may be sent and not yet processed

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from stillwatch_client.protocol.control import Polygon
 from stillwatch_client.worker.privacy import Blanker
 from stillwatch_client.worker.spool import Spool
+from stillwatch_codec.bitstream.packet import Header, read_header
 from stillwatch_codec.encoder import Encoder
 from stillwatch_codec.frame import Frame
-from stillwatch_codec.packet import Header, read_header
 from stillwatch_codec.settings import DEFAULT_QUALITY, Settings
 
 _IDLE_BYTES = 48

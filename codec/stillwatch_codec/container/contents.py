@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
-from stillwatch_codec.container.records import Coded, Record, State
+from stillwatch_codec.bitstream.fields import FieldReader, section, signed_varint, varint
+from stillwatch_codec.container.records import PacketRecord, Record, State
 from stillwatch_codec.errors import DecodeError
-from stillwatch_codec.fields import FieldReader, section, signed_varint, varint
 
 
 class SeekPoint(NamedTuple):
@@ -36,7 +36,7 @@ class Contents:
     def add(self, record: Record, offset: int) -> None:
         if isinstance(record, State):
             self._state_offset = offset
-        elif isinstance(record, Coded):
+        elif isinstance(record, PacketRecord):
             time_us = record.header.time_us
             point_offset = offset if record.header.key else self._state_offset
             if point_offset is not None:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import BinaryIO
 
-from stillwatch_codec.checkpoint import unpack_checkpoint
+from stillwatch_codec.bitstream.checkpoint import unpack_checkpoint
+from stillwatch_codec.bitstream.fields import FieldReader
+from stillwatch_codec.bitstream.packet import MAX_PACKET_BYTES, Header, read_header, without_crc
 from stillwatch_codec.coder import Mapper
 from stillwatch_codec.container.contents import Contents, SeekPoint
 from stillwatch_codec.container.records import (
@@ -15,17 +17,15 @@ from stillwatch_codec.container.records import (
     MAX_BLOCK_BYTES,
     VERSION,
     Block,
-    Coded,
     CutShort,
     Note,
+    PacketRecord,
     Record,
     State,
     decoding,
 )
 from stillwatch_codec.errors import DecodeError
-from stillwatch_codec.fields import FieldReader
 from stillwatch_codec.frame import Frame
-from stillwatch_codec.packet import MAX_PACKET_BYTES, Header, read_header, without_crc
 
 _LONGEST_VARINT = 5
 _MAX_RATE_TERM = 2**31 - 1
@@ -109,7 +109,7 @@ class Reader:
             if length > MAX_PACKET_BYTES:
                 raise DecodeError(f"a packet of {length} bytes is over the limit of {MAX_PACKET_BYTES}")
             packet = self._take(length)
-            return Coded(packet, read_header(packet, previous))
+            return PacketRecord(packet, read_header(packet, previous))
         kind = self._take(1)[0]
         if not Block.ENTRY <= kind <= Block.END:
             raise DecodeError(f"there is a record of unknown kind {kind}")

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
+from stillwatch_codec.bitstream.packet import Header
 from stillwatch_codec.coder import Mapper
 from stillwatch_codec.decoder import Decoder
 from stillwatch_codec.errors import DecodeError
-from stillwatch_codec.packet import Header
 
 MAGIC = b"\x89STW"
 VERSION = 1
@@ -25,7 +25,7 @@ class Block(IntEnum):
     END = 4
 
 
-class Coded(NamedTuple):
+class PacketRecord(NamedTuple):
     """One frame."""
 
     packet: bytes
@@ -46,7 +46,7 @@ class Note(NamedTuple):
     data: bytes
 
 
-Record: TypeAlias = Coded | State | Note
+Record: TypeAlias = PacketRecord | State | Note
 
 
 class CutShort(DecodeError):
@@ -57,7 +57,7 @@ def decoding(records: Iterable[Record], mapper: Mapper = map) -> Iterator[Decode
     """Gives the decoder after each frame."""
     decoder = Decoder(mapper=mapper)
     for record in records:
-        if isinstance(record, Coded):
+        if isinstance(record, PacketRecord):
             decoder.advance(record.packet)
             yield decoder
         elif isinstance(record, State) and record.entry:

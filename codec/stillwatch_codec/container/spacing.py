@@ -1,6 +1,6 @@
 """Where a file gets key frames to seek to. For an encoder they are smaller than checkpoints, and need no decoder."""
 
-from stillwatch_codec.container.records import Coded
+from stillwatch_codec.container.records import PacketRecord
 
 _MIN_FRAMES = 300
 _BYTES_PER_BYTE_SPENT = 100
@@ -14,7 +14,7 @@ class KeySpacing:
     def __init__(self) -> None:
         self._start_us = self._frames = self._chain_bytes = self._key_bytes = 0
 
-    def key_is_due_after(self, frame: Coded) -> bool:
+    def key_is_due_after(self, frame: PacketRecord) -> bool:
         header = frame.header
         if header.key:
             self._start_us, self._frames, self._chain_bytes = header.time_us, 0, 0

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from fractions import Fraction
 
+from stillwatch_codec.bitstream.fields import section, varint
+from stillwatch_codec.bitstream.packet import Header, read_header, with_crc
 from stillwatch_codec.container.contents import Contents
-from stillwatch_codec.container.records import MAGIC, MAX_BLOCK_BYTES, VERSION, Block, Coded, Record, State
+from stillwatch_codec.container.records import MAGIC, MAX_BLOCK_BYTES, VERSION, Block, PacketRecord, Record, State
 from stillwatch_codec.errors import FrameError
-from stillwatch_codec.fields import section, varint
-from stillwatch_codec.packet import Header, read_header, with_crc
 
 
 class Writer:
@@ -21,15 +21,15 @@ class Writer:
         ratio = rate.as_integer_ratio() if rate else (0, 1)
         self._emit(with_crc(MAGIC + bytes([VERSION]) + varint(ratio[0]) + varint(ratio[1])))
 
-    def add_packet(self, packet: bytes) -> Coded:
+    def add_packet(self, packet: bytes) -> PacketRecord:
         """Raises DecodeError unless it is a key frame or follows the last record."""
-        record = Coded(packet, read_header(packet, self._header))
+        record = PacketRecord(packet, read_header(packet, self._header))
         self.add(record)
         return record
 
     def add(self, record: Record) -> None:
         offset = self.size_bytes
-        if isinstance(record, Coded):
+        if isinstance(record, PacketRecord):
             self._emit(section(record.packet))
             self._header = record.header
         elif isinstance(record, State):

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stillwatch_codec import simd
-from stillwatch_codec.buffers import aligned_zeros
-from stillwatch_codec.jit import direct_kernel, inline, routine
+from stillwatch_codec.jit import aligned_zeros, direct_kernel, inline, routine
 from stillwatch_codec.simd import Vector
 
 LANES = 16
@@ -24,8 +23,8 @@ _TOTAL = 1 << _PRECISION
 _MEMORY = 1 << 15  # counts are halved beyond this, so that a table follows the scene
 _EAGER_VECTORS = 1 << 15
 _RUNS_PER_COUNT = 7  # odd, so that both kinds of run get their turn
-_LONGEST_LESSON = 2048  # vectors
-_RUNS, _COUNTED, _NEXT_LESSON = range(3)
+_LONGEST_PERIOD = 2048  # vectors
+_RUNS, _COUNTED, _NEXT_UPDATE = range(3)
 _COMMON, _COMMON_PAIRS = 32, 16  # tokens that a decoder searches first
 _NEARLY_ONE = 1 - 2**-20
 
@@ -75,9 +74,9 @@ def observe(tables: Tables, symbols: NDArray[np.uint16]) -> None:
 def learn(tables: Tables) -> None:
     """Between frames, builds anew the tables that have seen enough fresh symbols."""
     clock = tables.clock
-    if clock[_COUNTED] < clock[_NEXT_LESSON]:
+    if clock[_COUNTED] < clock[_NEXT_UPDATE]:
         return
-    clock[_NEXT_LESSON] = clock[_COUNTED] + min(16 + (clock[_COUNTED] >> 2), _LONGEST_LESSON)
+    clock[_NEXT_UPDATE] = clock[_COUNTED] + min(16 + (clock[_COUNTED] >> 2), _LONGEST_PERIOD)
     nothing = simd.splat(0, np.uint32, TOKENS)
     simd.store(tables.fresh, 0, nothing)
     for context in range(1, len(tables.learnt)):

@@ -12,7 +12,7 @@ from stillwatch_codec.jit import inline, routine
 from stillwatch_codec.lean.layout import Work, as_int
 
 MAX_LENGTH = 14
-_FAST, _SLOW = 5, 8
+_FAST, _SLOW = 5, 8  # shifts: a smaller one follows a change sooner, and a larger one settles closer
 _BITS = -np.log2((np.arange(512, dtype=np.float32) + 0.5) / 512)
 
 

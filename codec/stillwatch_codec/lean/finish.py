@@ -4,6 +4,8 @@ from stillwatch_codec import simd
 from stillwatch_codec.coder import CELL
 from stillwatch_codec.jit import inline, routine
 from stillwatch_codec.lean.blocks import cells_under, copy_block, copy_tile, leaf_area, mark_cells, place_leaf
+from stillwatch_codec.lean.distortion import Search, load_target, weighted_error
+from stillwatch_codec.lean.forward_transform import analyse_plane, estimate_plane, is_negligible
 from stillwatch_codec.lean.layout import (
     DRAFT,
     INTRA,
@@ -19,13 +21,13 @@ from stillwatch_codec.lean.layout import (
     as_int,
 )
 from stillwatch_codec.lean.modes import code_coding, code_prediction, has_vector, list_candidates, set_mode
-from stillwatch_codec.lean.outlook import SETTLED, WEIGHTED_ERROR, Outlook
+from stillwatch_codec.lean.motion_search import nearest_candidate
 from stillwatch_codec.lean.quantise import quantise_plane
-from stillwatch_codec.lean.spectrum import analyse_plane, estimate_plane, is_negligible
+from stillwatch_codec.lean.temporal_filter import SKIPPED_ERROR, WEIGHTED_ERROR, Filtered, tile_measures
 from stillwatch_codec.lean.tiles import node_at, open_tile, predict
 from stillwatch_codec.lean.transform import add_residual, transform_blocks
-from stillwatch_codec.lean.trial import Search, aim_at, weighted_error
-from stillwatch_codec.lean.vectors import nearest_candidate
+
+_EMPTY_PLANE_BITS = 0.1  # charged for a plane with no levels: more favours leaves with no residual at all
 
 
 @routine
@@ -41,16 +43,16 @@ def predict_trial(search: Search, work: Work, pictures: Pictures, mode: Mode, no
     code_prediction(None, work, trial)
     bits = work.spent_bits
     code_coding(None, work, trial)
-    bare_cost = error + search.bit_price * work.spent_bits
+    bare_cost = error + search.lambda_ * work.spent_bits
     trial.mode.coded, trial.mode.grade, work.spent_bits = 1, search.grade, bits
     code_coding(None, work, trial)
-    return bare_cost, search.bit_price * work.spent_bits
+    return bare_cost, search.lambda_ * work.spent_bits
 
 
 @routine
-def finish_tile(search: Search, work: Work, pictures: Pictures, cells: Records, outlook: Outlook) -> bool:
+def finish_tile(search: Search, work: Work, pictures: Pictures, cells: Records, filtered: Filtered) -> bool:
     """False if the tile is best left as it is."""
-    if search.sketched:
+    if search.means_drafted:
         copy_tile(work, pictures, PREVIOUS, DRAFT)
     open_tile(work, cells)
     done, changed = 0, False
@@ -60,31 +62,32 @@ def finish_tile(search: Search, work: Work, pictures: Pictures, cells: Records, 
             node = 4 * node + 1
         leaf = work.leaves[node]
         if leaf.mode.kind != STILL:
-            _finish_leaf(search, work, pictures, outlook, leaf)
+            _finish_leaf(search, work, pictures, filtered, leaf)
         if leaf.mode.kind != STILL:
             place_leaf(work, pictures, leaf)
             changed = True
         else:
             mark_cells(work, leaf)
-        _note_settled(search, work, outlook, leaf)
+        _note_skipped(search, work, filtered, leaf)
         done += (leaf.side // CELL) ** 2
     return changed
 
 
 @inline
-def _note_settled(search: Search, work: Work, outlook: Outlook, leaf: Leaf) -> None:
+def _note_skipped(search: Search, work: Work, filtered: Filtered, leaf: Leaf) -> None:
     top, left = work.tile_y // CELL, work.tile_x // CELL
-    errors = simd.load_block(outlook.cells, (WEIGHTED_ERROR, top, left), TILE_CELLS, TILE_CELLS)
-    errors *= 1 / search.bit_price if leaf.mode.kind == STILL else 0
-    before = simd.load_block(outlook.cells, (SETTLED, top, left), TILE_CELLS, TILE_CELLS)
-    settled = errors if leaf.examined else simd.minimum(errors, before)
-    simd.store_block(outlook.cells, (SETTLED, top, left), simd.select(cells_under(leaf), settled, before), TILE_CELLS)
+    errors = tile_measures(work, filtered, WEIGHTED_ERROR) * (1 / search.lambda_ if leaf.mode.kind == STILL else 0)
+    before = tile_measures(work, filtered, SKIPPED_ERROR)
+    skipped = errors if leaf.examined else simd.minimum(errors, before)
+    simd.store_block(
+        filtered.cells, (SKIPPED_ERROR, top, left), simd.select(cells_under(leaf), skipped, before), TILE_CELLS
+    )
 
 
 @routine
-def _finish_leaf(search: Search, work: Work, pictures: Pictures, outlook: Outlook, leaf: Leaf) -> None:
+def _finish_leaf(search: Search, work: Work, pictures: Pictures, filtered: Filtered, leaf: Leaf) -> None:
     trial, mode = search.trial, leaf.mode
-    aim_at(search, work, outlook, leaf)
+    load_target(search, work, filtered, leaf)
     list_candidates(work, leaf)
     if has_vector(mode):
         mode.direction = nearest_candidate(work, as_int(mode.down), as_int(mode.across))[0]
@@ -96,7 +99,7 @@ def _finish_leaf(search: Search, work: Work, pictures: Pictures, outlook: Outloo
         if leaf.side < TILE:
             whole = estimate_plane(search, work, 0)
             trial.mode.coded = 2
-            trial.mode.coded = 2 if estimate_plane(search, work, 0) + search.bit_price < whole else 1
+            trial.mode.coded = 2 if estimate_plane(search, work, 0) + search.lambda_ < whole else 1
         cost += _add_levels(search, work)
         if cost < leaf.cost:
             leaf.cost, leaf.mode = cost, trial.mode
@@ -107,7 +110,7 @@ def _finish_leaf(search: Search, work: Work, pictures: Pictures, outlook: Outloo
 
 @routine
 def _add_levels(search: Search, work: Work) -> float:
-    """Gives the error that is left, plus the price of the levels."""
+    """Gives the error that is left, plus the cost of the levels."""
     trial, cost = search.trial, 0.0
     for plane in range(work.planes):
         count, ends = transform_blocks(work, trial, plane)[1], 0
@@ -117,12 +120,16 @@ def _add_levels(search: Search, work: Work) -> float:
         else:
             if plane or trial.side == TILE:  # smaller luma was analysed to choose its coding
                 analyse_plane(search, work, plane)
-            cost += search.bit_price * quantise_plane(search, work, plane)
+            cost += search.lambda_ * quantise_plane(search, work, plane)
         for index in range(count):
             ends += trial.ends[plane, index]
         if ends:
             add_residual(work, trial, plane)
-        cost += weighted_error(search, work, plane) if ends else search.plain_errors[plane] + 0.1 * search.bit_price
+        cost += (
+            weighted_error(search, work, plane)
+            if ends
+            else search.plain_errors[plane] + _EMPTY_PLANE_BITS * search.lambda_
+        )
     return cost
 
 

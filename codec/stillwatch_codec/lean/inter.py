@@ -48,6 +48,7 @@ _first_fours = simd.shuffler(lane // 4 * 8 + lane % 4 for lane in range(32))
 _MOVED, _MOVED_TWICE, _BEHIND, _BACKGROUND = range(SOURCES)
 _PICTURE_OF = np.array([PREVIOUS, OLDER, BACKGROUND, BACKGROUND])
 _TIMES_MOVED = np.array([1, 2, 1, 0])
+_MATTE_LIKENESS = 200  # in quarter levels: more leaves more of the background in place, and cuts into faint things
 
 
 @routine
@@ -74,7 +75,7 @@ def predict_inter(work: Work, pictures: Pictures, leaf: Leaf, plane: int) -> Non
 @inline
 def _matte(moved: simd.Vector, behind: simd.Vector, background: simd.Vector) -> simd.Vector:
     """Moves only what stands out: where `moved` is like what was behind it, the background stays put."""
-    likeness = simd.clamp(200 - (abs(moved - behind) >> 4), 0, 127) << 8
+    likeness = simd.clamp(_MATTE_LIKENESS - (abs(moved - behind) >> 4), 0, 127) << 8
     return moved + simd.multiply_rounded(background - behind, likeness)
 
 

@@ -32,8 +32,8 @@ PLANAR, FLAT_MEAN, DIRECTIONS = 0, 1, 35
 GRADES = 6  # each makes the step finer, for what will stay in view longer
 LASTING_GRADE = 2  # from this grade on, a leaf is also kept in the background picture
 # The loop filter's classes of block and of edge, and its taps.
-FAMILIES, ACTIVITIES, GRAINS, EDGE_KINDS = 5, 4, 5, 7
-BLOCK_FILTERS, EDGE_FILTERS = 2 * FAMILIES * ACTIVITIES * GRAINS, 2 * ACTIVITIES * EDGE_KINDS
+FAMILIES, ACTIVITIES, ORIENTATIONS, EDGE_KINDS = 5, 4, 5, 7
+BLOCK_FILTERS, EDGE_FILTERS = 2 * FAMILIES * ACTIVITIES * ORIENTATIONS, 2 * ACTIVITIES * EDGE_KINDS
 LINE_TAPS, SPATIAL_TAPS, FILTER_TAPS = 6, 16, 18
 SOURCES = 4  # previous and older moved, and the background moved and not
 NODES = 21  # the tile, its quarters, and theirs

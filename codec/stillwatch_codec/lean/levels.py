@@ -13,12 +13,13 @@ from stillwatch_codec.lean.transform import SCAN_STRIDE, SCANS, size_class, tran
 
 MAX_LEVEL = 16383
 _ORIGIN = 3 * SCAN_STRIDE + 3
+# Part of the format. More classes would model levels more closely, and each would learn more slowly.
 _BAND_OF_DIAGONAL = np.searchsorted([1, 3, 6, 11], np.arange(2 * TILE), "right").astype(np.uint8)
 _BANDS = _BAND_OF_DIAGONAL[SCANS // SCAN_STRIDE + SCANS % SCAN_STRIDE]
 _NEARBY_CLASS = np.searchsorted([1, 3, 5, 8, 12, 17, 24, 36, 60], np.arange(256), "right").astype(np.uint8)
 # What a level of one adds to `nearby` at the frequencies from three lower to its own, down and across.
 _SPREAD = np.array([[0, 0, 0, 1], [0, 0, 1, 2], [0, 1, 2, 4], [1, 2, 4, 0]], np.uint8)
-_MOST_SPREAD = 8
+_MOST_SPREAD = 8  # more would tell large levels apart, and overflow a byte
 
 
 @inline

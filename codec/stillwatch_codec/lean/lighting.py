@@ -13,10 +13,12 @@ from stillwatch_codec.lean.blocks import plane_size, shifts
 from stillwatch_codec.lean.layout import MARGIN, PICTURES, TILE, Pictures, Records
 
 GAIN_BITS, OFFSET_BITS = 10, 4
-_PROBES_A_SIDE = 24
-_LEAST_PROBES = 64
-_LEAST_SHIFT = 1.0  # levels: below this, rounding the pictures anew would spoil more than it mends
-_LEAST_EXPLAINED = 0.25
+_PROBES_A_SIDE, _LEAST_PROBES, _FITS = 24, 64, 3  # more of each give a surer fit, and take longer
+_OUTLIER_MISSES = 3  # median misses, beyond which a probe shows a moving thing: fewer may leave out the light itself
+# Rounding the pictures anew spoils them a little. Looser limits relight more often, and mend less each time.
+_LEAST_SHIFT, _LEAST_SHIFT_STEPS = 1.0, 1 / 16  # in levels, and in steps
+_LEAST_EXPLAINED = 0.25  # of the change
+_LEAST_SLOPE, _MOST_SLOPE = -0.75, 3
 
 
 class Relighting(NamedTuple):
@@ -30,7 +32,7 @@ Lights: TypeAlias = NDArray[np.int64]  # a relighting for each plane, as kernels
 
 def find_relighting(shown: Sequence[Plane], planes: Sequence[Plane], step: float) -> list[Relighting] | None:
     """What takes most of the way from the shown picture to the new one, if anything does."""
-    luma = _fit(shown[0], planes[0], max(_LEAST_SHIFT, step / 16))
+    luma = _fit(shown[0], planes[0], max(_LEAST_SHIFT, step * _LEAST_SHIFT_STEPS))
     if luma == UNCHANGED:
         return None
     return [luma, *(_fit(old, new, _LEAST_SHIFT) for old, new in zip(shown[1:], planes[1:], strict=True))]
@@ -60,13 +62,13 @@ def _fit(shown: Plane, plane: Plane, least_shift: float) -> Relighting:
     change = _probes(plane) - old
     terms = np.stack([old - old.mean(), np.ones_like(old)], axis=1).astype(np.float64)
     fitted = np.full_like(old, np.median(change), np.float64)
-    for _ in range(3):
+    for _ in range(_FITS):
         misses = np.abs(change - fitted)
-        near = misses <= 3 * np.median(misses) + 1
+        near = misses <= _OUTLIER_MISSES * np.median(misses) + 1
         slope, shift = np.linalg.lstsq(terms[near], change[near])[0]
         fitted = terms @ (slope, shift)
     explained = 1 - np.abs(change - fitted).mean() / np.abs(change).mean()
-    if np.abs(fitted).mean() < least_shift or explained < _LEAST_EXPLAINED or not -0.75 < slope < 3:
+    if np.abs(fitted).mean() < least_shift or explained < _LEAST_EXPLAINED or not _LEAST_SLOPE < slope < _MOST_SLOPE:
         return UNCHANGED
     return Relighting(round((1 + slope) * (1 << GAIN_BITS)), round((shift - slope * old.mean()) * (1 << OFFSET_BITS)))
 

@@ -3,7 +3,7 @@
 import struct
 from typing import NamedTuple
 
-from stillwatch_codec.fields import FieldReader, section
+from stillwatch_codec.bitstream.fields import FieldReader, section
 from stillwatch_codec.lean.lighting import Relighting
 
 _RELIT = 0x80

@@ -5,6 +5,8 @@ import numpy as np
 from stillwatch_codec.jit import inline, routine
 from stillwatch_codec.lean.bins import bit_cost, code_golomb
 from stillwatch_codec.lean.contexts import LEVEL_LENGTHS
+from stillwatch_codec.lean.distortion import Search
+from stillwatch_codec.lean.forward_transform import PLACES, lambda_in_steps, last_worthwhile, spectrum_start
 from stillwatch_codec.lean.layout import Work
 from stillwatch_codec.lean.levels import (
     MAX_LEVEL,
@@ -15,9 +17,7 @@ from stillwatch_codec.lean.levels import (
     purpose_of,
     spread_level,
 )
-from stillwatch_codec.lean.spectrum import PLACES, last_worthwhile, price_in_steps, spectrum_start
 from stillwatch_codec.lean.transform import size_class, transform_blocks
-from stillwatch_codec.lean.trial import Search
 
 
 @routine
@@ -25,16 +25,16 @@ def quantise_plane(search: Search, work: Work, plane: int) -> float:
     """Sets the trial's levels in a plane from its spectrum, and gives their bits."""
     trial, bits = search.trial, 0.0
     side, count = transform_blocks(work, trial, plane)
-    size, price = size_class(side), price_in_steps(search, plane)
+    size, lambda_ = size_class(side), lambda_in_steps(search, plane)
     for index in range(count):
         search.block_start = spectrum_start(side, count, index)
-        end = last_worthwhile(search, search.block_start, side, price)
+        end = last_worthwhile(search, search.block_start, side, lambda_)
         context = coded_context(trial, plane, size, index)
         empty_bits = block_bits = bit_cost(work, context, 0)
         if end:
             flag_bits = bit_cost(work, context, 1)
-            _choose_levels(search, work, plane, side, index * side * side, end, price)
-            end = _choose_end(search, work, plane, size, index * side * side, end, price, flag_bits - empty_bits)
+            _choose_levels(search, work, plane, side, index * side * side, end, lambda_)
+            end = _choose_end(search, work, plane, size, index * side * side, end, lambda_, flag_bits - empty_bits)
             block_bits = flag_bits + work.spent_bits if end else empty_bits
         trial.ends[plane, index] = end
         bits += block_bits
@@ -57,7 +57,7 @@ def _size_bits(work: Work, above_one: int, how_far: int, level: int) -> float:
 
 
 @routine
-def _choose_levels(search: Search, work: Work, plane: int, side: int, first: int, end: int, price: float) -> None:
+def _choose_levels(search: Search, work: Work, plane: int, side: int, first: int, end: int, lambda_: float) -> None:
     """Rounds each coefficient up or down, in the order in which they are coded, and notes each one's bits."""
     size, purpose, levels = size_class(side), purpose_of(search.trial), search.trial.levels[plane]
     clear_nearby(work, side)
@@ -68,10 +68,10 @@ def _choose_levels(search: Search, work: Work, plane: int, side: int, first: int
         magnitude, level, bits, flag_bits = abs(value), 0, bit_cost(work, nonzero, 0), 0.0
         if magnitude > 0.5:
             nearest, flag_bits = min(int(magnitude + 0.5), MAX_LEVEL), bit_cost(work, nonzero, 1)
-            least = magnitude * magnitude + price * bits if index < end - 1 else np.inf
+            least = magnitude * magnitude + lambda_ * bits if index < end - 1 else np.inf
             for option in range(max(nearest - (nearest > magnitude), 1), nearest + 1):
                 option_bits = flag_bits + _size_bits(work, above_one, how_far, option)
-                cost = (magnitude - option) ** 2 + price * option_bits
+                cost = (magnitude - option) ** 2 + lambda_ * option_bits
                 if cost < least:
                     least, level, bits = cost, option, option_bits
             if level:
@@ -82,7 +82,7 @@ def _choose_levels(search: Search, work: Work, plane: int, side: int, first: int
 
 @routine
 def _choose_end(
-    search: Search, work: Work, plane: int, size: int, first: int, end: int, price: float, block_bits: float
+    search: Search, work: Work, plane: int, size: int, first: int, end: int, lambda_: float, block_bits: float
 ) -> int:
     """Where to cut the levels off, which may be at the start. Leaves the bits up to there in `work.spent_bits`."""
     best_end, least, best_bits, gain, bits = 0, 0.0, 0.0, 0.0, 0.0
@@ -94,9 +94,9 @@ def _choose_end(
             value = _coefficient(search, size, at)
             gain += level * (2 * value - level)
             work.spent_bits = bits - search.level_bits[1, at]  # the last level is known not to be zero
-            if price * (work.spent_bits + block_bits) - gain < least:
+            if lambda_ * (work.spent_bits + block_bits) - gain < least:
                 code_end(None, work, search.trial, plane, size, index + 1)
-                cost = price * (work.spent_bits + block_bits) - gain
+                cost = lambda_ * (work.spent_bits + block_bits) - gain
                 if cost < least:
                     best_end, least, best_bits = index + 1, cost, work.spent_bits
     work.spent_bits = best_bits

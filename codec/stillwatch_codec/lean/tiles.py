@@ -30,6 +30,7 @@ from stillwatch_codec.lean.layout import (
     Work,
 )
 from stillwatch_codec.lean.levels import code_levels
+from stillwatch_codec.lean.loop_filter import filter_tile
 from stillwatch_codec.lean.modes import (
     code_changed,
     code_coding,
@@ -38,7 +39,6 @@ from stillwatch_codec.lean.modes import (
     list_candidates,
     set_mode,
 )
-from stillwatch_codec.lean.smoothing import smooth_tile
 from stillwatch_codec.lean.transform import add_residual
 
 # The first index of `cells` and `changes`. Both have a border of one.
@@ -172,7 +172,7 @@ def publish_slice(works: Records, pictures: Pictures, cells: Records, changes: C
                     for x in range(left + 1, left + TILE_CELLS + 1):
                         cells[EARLIER, y, x] = cells[NOW, y, x]
             if changed:
-                smooth_tile(work, pictures, cells[NOW])
+                filter_tile(work, pictures, cells[NOW])
                 extend_tile(work, pictures, PREVIOUS)
                 _keep_lasting(work, pictures, cells, first)
 

@@ -15,7 +15,7 @@ from stillwatch_codec.lean.layout import TILE, Block, Leaf, Work, as_int
 SIDES = (4, 8, 16, 32)
 STEPS_PER_OCTAVE = 12
 STEP_INDICES = 128
-GRADE_INDICES = 8  # how many step indices finer each grade is
+GRADE_INDICES = 8  # how many step indices finer each grade is: fewer fit the weights closer, and need more grades
 STEPS = np.round(16 * 2 ** (np.arange(STEP_INDICES) / STEPS_PER_OCTAVE)).astype(np.int64)  # in 16ths of a level
 SCAN_STRIDE = 64
 

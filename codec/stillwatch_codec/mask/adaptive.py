@@ -6,24 +6,31 @@ import numpy as np
 
 from stillwatch_codec.coder import CELL, Mapper, Motion
 from stillwatch_codec.frame import Format, Frame, Plane
-from stillwatch_codec.mask.background import FRACTION_BITS, LAYERS, LEAST_CEILING, LUMA_SPREAD, compare, learn
-from stillwatch_codec.mask.canvas import canvases, check_format, inside
-from stillwatch_codec.mask.cells import blank_cells, mark_cells
-from stillwatch_codec.mask.exposure import expose, fit_exposure
+from stillwatch_codec.mask.background import (
+    FRACTION_BITS,
+    LAYERS,
+    LEAST_CEILING,
+    LUMA_SPREAD,
+    compare,
+    expose,
+    fit_exposure,
+    learn,
+)
 from stillwatch_codec.mask.noise import NoiseMeter
+from stillwatch_codec.mask.padded import blank_cells, check_format, inside, mark_cells, padded_planes
 from stillwatch_codec.mask.patches import judge
 from stillwatch_codec.mask.regrow import regrow, vote
 from stillwatch_codec.mask.shrink import Shrinker
-from stillwatch_codec.mask.tiles import ABSORB, FACTS, MASKED_MS, RELIT, TILE, absorb, survey
+from stillwatch_codec.mask.tiles import ABSORB, FACTS, MASKED_MS, RELIT, TILE, absorb, measure_tiles
 
 _SEED_VOTES = 6
 _ROUNDS = 6
 
 _USUAL_FRAME_MS = 67  # for frames that have no time
 _LONGEST_FRAME_MS = 1_000
-_LESSON_MS = 125  # each row is learnt this often, in rotation
-_MEMORY_LESSONS = 40
-_LESSONS_KEPT_IN_NEW_LIGHT = 8
+_UPDATE_MS = 125  # each row is learnt this often, in rotation
+_MEMORY_UPDATES = 40
+_UPDATES_KEPT_IN_NEW_LIGHT = 8
 
 _LEAST_EXPOSURE_STEP = 1.5
 _RELIT_DRIFT = 10  # levels of exposure followed within about a second
@@ -37,11 +44,11 @@ class AdaptiveMask:
         self._noise = NoiseMeter(format)
         self._small = Shrinker(format, mapper)
         height, width = self._small.height, self._small.width
-        self._model = canvases(LAYERS, height, width, np.int16)
-        self._expected = canvases(LAYERS, height, width)
+        self._model = padded_planes(LAYERS, height, width, np.int16)
+        self._expected = padded_planes(LAYERS, height, width)
         self._expected[LUMA_SPREAD:] = LEAST_CEILING
-        self._evidence, self._strayed, self._held = canvases(3, height, width)
-        self._masks = canvases(2, height, width)
+        self._evidence, self._strayed, self._held = padded_planes(3, height, width)
+        self._masks = padded_planes(2, height, width)
         self._mask, self._beyond = self._masks
         self._changed_rows = np.zeros(self._masks.shape[:2], np.uint8)
         grid = (-(-height // TILE), -(-width // TILE))
@@ -49,14 +56,14 @@ class AdaptiveMask:
         self._chosen, self._visited = np.zeros((2, *grid), np.uint8)
         self._queue, self._sums = np.zeros((math.prod(grid), 2), np.int32), np.zeros(FACTS, np.int64)
         self._time_us: int | None = None
-        self._lessons = self._next_row = self._settling_ms = 0
+        self._updates = self._next_row = self._settling_ms = 0
         self._drift = 0.0
 
     def update(self, frame: Frame) -> Motion:
         check_format(frame, self._format)
         self._small.take(frame)
         ms, cells, relit = self._elapsed_ms(frame.time_us), blank_cells(self._format), False
-        if self._lessons == 0:
+        if self._updates == 0:
             self._begin()
         else:
             drifted = self._follow_exposure(ms)
@@ -90,7 +97,7 @@ class AdaptiveMask:
         """Takes the first frame for the background. The rarer kernels run too, lest they compile as someone passes."""
         self._chosen.fill(ABSORB)
         self._absorb_chosen()
-        self._lessons = 1
+        self._updates = 1
         expose(self._small.planes, self._mask, self._model, self._expected, 0, 0)
         self._regenerate(_USUAL_FRAME_MS, blank_cells(self._format))
 
@@ -106,10 +113,12 @@ class AdaptiveMask:
     def _regenerate(self, ms: int, cells: Plane) -> bool:
         seen, height, width = self._small.planes, self._small.height, self._small.width
         regrow(self._evidence, self._masks, self._changed_rows, height, _ROUNDS)
-        area, relit, replaced = survey(seen, self._expected, self._mask, self._held, self._tiles, height, width, ms)
+        area, relit, replaced = measure_tiles(
+            seen, self._expected, self._mask, self._held, self._tiles, height, width, ms
+        )
         jumped = relit > replaced and area >= _RELIT_SHARE * height * width
         if jumped:
-            self._settling_ms, self._lessons = _SETTLING_MS, min(self._lessons, _LESSONS_KEPT_IN_NEW_LIGHT)
+            self._settling_ms, self._updates = _SETTLING_MS, min(self._updates, _UPDATES_KEPT_IN_NEW_LIGHT)
         if self._settling_ms and relit > replaced:
             # All is learnt anew, but for things that were moving before the light changed.
             self._chosen[:] = ABSORB * ((self._tiles[..., MASKED_MS] <= ms) | (self._tiles[..., RELIT] > 0))
@@ -125,8 +134,8 @@ class AdaptiveMask:
     def _learn(self, ms: int) -> None:
         """A young model is the plain mean of every frame so far. A grown one takes a few rows from each."""
         height, first = self._small.height, self._next_row
-        rows = height if self._lessons < _MEMORY_LESSONS else math.ceil(height / max(round(_LESSON_MS / ms), 1))
-        stop, rate = min(first + rows, height), 2**15 // (self._lessons + 1)
+        rows = height if self._updates < _MEMORY_UPDATES else math.ceil(height / max(round(_UPDATE_MS / ms), 1))
+        stop, rate = min(first + rows, height), 2**15 // (self._updates + 1)
         learn(self._small.planes, self._mask, self._model, self._expected, self._strayed, rate, first, stop)
         self._next_row = stop % height
-        self._lessons = min(self._lessons + 1, _MEMORY_LESSONS)
+        self._updates = min(self._updates + 1, _MEMORY_UPDATES)

@@ -8,9 +8,18 @@ from stillwatch_codec import simd
 from stillwatch_codec.coder import CELL, Mapper, Motion
 from stillwatch_codec.frame import Format, Frame, Plane
 from stillwatch_codec.jit import kernel
-from stillwatch_codec.mask.canvas import LANES, LEFT, TOP, canvases, check_format, in_bands, inside
-from stillwatch_codec.mask.cells import blank_cells, mark_cells
 from stillwatch_codec.mask.noise import NoiseMeter
+from stillwatch_codec.mask.padded import (
+    LANES,
+    LEFT,
+    TOP,
+    blank_cells,
+    check_format,
+    in_bands,
+    inside,
+    mark_cells,
+    padded_planes,
+)
 from stillwatch_codec.mask.regrow import CERTAIN, regrow, vote
 
 CONTEXT_THRESHOLD = 4
@@ -25,8 +34,8 @@ class _DifferenceMask(ABC):
     def __init__(self, format: Format, mapper: Mapper) -> None:
         self._format, self._mapper = format, mapper
         self._noise = NoiseMeter(format)
-        self._now, self._before, self._evidence = canvases(3, format.height, format.width)
-        self._masks = canvases(2, format.height, format.width)
+        self._now, self._before, self._evidence = padded_planes(3, format.height, format.width)
+        self._masks = padded_planes(2, format.height, format.width)
         self._result: Plane = self._masks[0]
         self._started = False
 
@@ -62,9 +71,9 @@ class ContextMask(_DifferenceMask):
     threshold = CONTEXT_THRESHOLD
 
     def _corrected(self) -> Plane:
-        format, ballots = self._format, self._masks[0]
+        format, marks = self._format, self._masks[0]
         result: Plane = self._masks[1]
-        in_bands(format, self._mapper, format.height, lambda first, stop: vote(ballots, MAJORITY, result, first, stop))
+        in_bands(format, self._mapper, format.height, lambda first, stop: vote(marks, MAJORITY, result, first, stop))
         return result
 
 

@@ -9,19 +9,19 @@ import numpy as np
 from stillwatch_codec import simd
 from stillwatch_codec.frame import Plane
 from stillwatch_codec.jit import kernel
-from stillwatch_codec.mask.canvas import LANES, LEFT, TOP, sum_around
+from stillwatch_codec.mask.padded import LANES, LEFT, TOP, sum_around
 
 CERTAIN = 25
 JOIN_ABOVE = CERTAIN * 9 // 10
 
 
 @kernel
-def vote(ballots: Plane, needed: int, result: Plane, first: int, stop: int) -> bool:
-    """Sets the pixels that have `needed` of their 3×3 set in `ballots`. Returns whether there are any."""
+def vote(marks: Plane, needed: int, result: Plane, first: int, stop: int) -> bool:
+    """Sets the pixels that have `needed` of their 3×3 set in `marks`. Returns whether there are any."""
     winners = simd.splat(0, np.uint8, LANES)
     for y in range(TOP + first, TOP + stop):
-        for x in range(LEFT, ballots.shape[1] - LEFT, LANES):
-            won = simd.cast(sum_around(ballots, y, x) >= needed, np.uint8)
+        for x in range(LEFT, marks.shape[1] - LEFT, LANES):
+            won = simd.cast(sum_around(marks, y, x) >= needed, np.uint8)
             simd.store(result, (y, x), won)
             winners |= won
     return bool(simd.any_of(winners != 0))
@@ -31,7 +31,7 @@ def vote(ballots: Plane, needed: int, result: Plane, first: int, stop: int) -> b
 def regrow(evidence: Plane, masks: Plane, changed: Plane, height: int, rounds: int) -> None:
     """Grows the seeds in masks[0], which has 0 or 1 in each pixel, for an even number of rounds.
 
-    masks[1] is work space, and so is `changed`, with two flags for each row of a canvas.
+    masks[1] is work space, and so is `changed`, with two flags for each row of a plane.
     """
     stop = evidence.shape[1] - LEFT
     for y in range(TOP, TOP + height):

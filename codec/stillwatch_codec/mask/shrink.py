@@ -6,7 +6,7 @@ from stillwatch_codec import simd
 from stillwatch_codec.coder import CELL, Mapper
 from stillwatch_codec.frame import Format, Frame, Plane
 from stillwatch_codec.jit import kernel
-from stillwatch_codec.mask.canvas import LANES, LEFT, TOP, canvases, in_bands
+from stillwatch_codec.mask.padded import LANES, LEFT, TOP, in_bands, padded_planes
 
 _MOST_PIXELS = 200_000  # after reduction, unless a pixel would then be larger than a cell
 _PAIRS = 2 * LANES
@@ -20,7 +20,7 @@ class Shrinker:
         while self.scale < CELL and format.width * format.height > _MOST_PIXELS * self.scale**2:
             self.scale *= 2
         self.height, self.width = -(-format.height // self.scale), -(-format.width // self.scale)
-        self.planes: Plane = canvases(3, self.height, self.width)
+        self.planes: Plane = padded_planes(3, self.height, self.width)
         down, across = format.chroma.shifts
         factors = [(self.scale, self.scale)] + 2 * [(self.scale >> down, self.scale >> across)]
         self._targets = list(zip(factors, self.planes, strict=True))
@@ -29,14 +29,14 @@ class Shrinker:
     def take(self, frame: Frame) -> None:
         def band(first: int, stop: int) -> None:
             line = np.empty(self._format.width + 4 * LANES, np.uint8)
-            for plane, ((down, across), canvas) in zip(frame.planes, self._targets, strict=False):
-                shrink(plane, down, across, line, canvas, first, stop)
+            for plane, ((down, across), padded) in zip(frame.planes, self._targets, strict=False):
+                shrink(plane, down, across, line, padded, first, stop)
 
         in_bands(self._format, self._mapper, self.height, band)
 
 
 @kernel
-def shrink(plane: Plane, down: int, across: int, line: Plane, canvas: Plane, first: int, stop: int) -> None:
+def shrink(plane: Plane, down: int, across: int, line: Plane, padded: Plane, first: int, stop: int) -> None:
     """Averages `across` columns of two rows in every `down`, which spares reading the others. Edges repeat."""
     height, width = plane.shape
     for y in range(first, stop):
@@ -59,4 +59,4 @@ def shrink(plane: Plane, down: int, across: int, line: Plane, canvas: Plane, fir
                 simd.store(line, x, simd.average(simd.evens(pairs), simd.odds(pairs)))
         for x in range(0, length, LANES):
             within = simd.ramp(np.uint8, LANES) < min(length - x, LANES)
-            simd.store(canvas, (TOP + y, LEFT + x), simd.select(within, simd.load(line, x, LANES), 0))
+            simd.store(padded, (TOP + y, LEFT + x), simd.select(within, simd.load(line, x, LANES), 0))

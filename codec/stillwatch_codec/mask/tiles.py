@@ -7,7 +7,7 @@ from stillwatch_codec import simd
 from stillwatch_codec.frame import Plane
 from stillwatch_codec.jit import inline, kernel, routine
 from stillwatch_codec.mask.background import FRACTION_BITS, LEAST_CEILING, LUMA_SPREAD, Y
-from stillwatch_codec.mask.canvas import HALF_LANES, LANES, LEFT, TOP
+from stillwatch_codec.mask.padded import HALF_LANES, LANES, LEFT, TOP
 
 TILE = 8
 
@@ -41,8 +41,8 @@ _FRESH_MS = 400
 
 
 @inline
-def _tile(canvas: Plane, y: int, x: int) -> simd.Vector:
-    return simd.cast(simd.load_block(canvas, (TOP + y, LEFT + x), TILE, TILE), np.int16)
+def _tile(padded: Plane, y: int, x: int) -> simd.Vector:
+    return simd.cast(simd.load_block(padded, (TOP + y, LEFT + x), TILE, TILE), np.int16)
 
 
 @routine
@@ -94,10 +94,10 @@ def _examine(
 
 
 @kernel
-def survey(
+def measure_tiles(
     seen: Plane, expected: Plane, mask: Plane, held: Plane, tiles: NDArray[np.int32], height: int, width: int, ms: int
 ) -> tuple[int, int, int]:
-    """Brings the facts up to date, `ms` after the last survey. Returns the sums of AREA, RELIT and REPLACED.
+    """Brings the facts up to date, `ms` after the last time. Returns the sums of AREA, RELIT and REPLACED.
 
     `held` keeps each tile as it was when it last stirred, so that even the slowest movement adds up.
     """

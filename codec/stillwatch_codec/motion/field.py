@@ -13,11 +13,18 @@ from stillwatch_codec.motion.costs import BLOCK, block_differences
 from stillwatch_codec.motion.padding import halve
 from stillwatch_codec.motion.refine import refine
 from stillwatch_codec.motion.sampling import SAMPLES_LENGTH
-from stillwatch_codec.motion.scout import scout
-from stillwatch_codec.motion.search import CANDIDATES_SHAPE, Blocks, Direction, Vectors, inherit, search
+from stillwatch_codec.motion.search import (
+    CANDIDATES_SHAPE,
+    BlockFlags,
+    Direction,
+    Vectors,
+    inherit,
+    search,
+    wide_search,
+)
 
 _SMALLEST_SIDE = 24
-_SCOUTED_LEVEL = 1
+_WIDE_SEARCH_LEVEL = 1
 
 
 class Pyramid:
@@ -34,7 +41,7 @@ class Pyramid:
         return Pyramid(halve(self.padded, rows, columns), rows, columns)
 
 
-class Field(NamedTuple):
+class MotionField(NamedTuple):
     vectors: Vectors  # in subpixels, from each block to its match
     errors: NDArray[np.float32]  # the mean absolute difference from that match
 
@@ -46,14 +53,14 @@ def differences(first: Pyramid, second: Pyramid) -> NDArray[np.float32]:
     return means
 
 
-def estimate(first: Pyramid, second: Pyramid, moving: Blocks, hints: Vectors) -> tuple[Field, Field]:
+def estimate(first: Pyramid, second: Pyramid, moving: BlockFlags, hints: Vectors) -> tuple[MotionField, MotionField]:
     """The forward and the backward field, zero outside `moving`. `hints` guesses the forward one, in pixels."""
     forward, backward = _whole_pixels(first, second, moving, hints)
     return _refined(forward, moving), _refined(backward, moving)
 
 
 def _whole_pixels(
-    first: Pyramid, second: Pyramid, moving: Blocks, hints: Vectors, level: int = 0
+    first: Pyramid, second: Pyramid, moving: BlockFlags, hints: Vectors, level: int = 0
 ) -> tuple[Direction, Direction]:
     forward = Direction(first.padded, second.padded, np.zeros_like(hints), hints.copy())
     backward = Direction(second.padded, first.padded, np.zeros_like(hints), np.zeros_like(hints))
@@ -63,9 +70,9 @@ def _whole_pixels(
         inherit(coarse[1].vectors, moving, backward.vectors)
     candidates = np.zeros(CANDIDATES_SHAPE, np.int32)
     for again in (False, True):
-        if again and level == _SCOUTED_LEVEL:
-            scout(forward, moving)
-            scout(backward, moving)
+        if again and level == _WIDE_SEARCH_LEVEL:
+            wide_search(forward, moving)
+            wide_search(backward, moving)
         search(forward, moving, again, backward.hints, candidates)
         search(backward, moving, again, forward.hints, candidates)
     return forward, backward
@@ -76,7 +83,7 @@ def _halved(vectors: Vectors) -> Vectors:
     return pairs.view(np.int32) >> 1
 
 
-def _any_of_four(blocks: Blocks) -> Blocks:
+def _any_of_four(blocks: BlockFlags) -> BlockFlags:
     rows, columns = blocks.shape
     even = np.zeros((rows + rows % 2, columns + columns % 2), np.bool_)
     even[:rows, :columns] = blocks
@@ -84,7 +91,7 @@ def _any_of_four(blocks: Blocks) -> Blocks:
     return pairs[:, ::2] | pairs[:, 1::2]
 
 
-def _refined(direction: Direction, moving: Blocks) -> Field:
+def _refined(direction: Direction, moving: BlockFlags) -> MotionField:
     errors = np.zeros(moving.shape, np.float32)
     refine(direction, moving, errors, np.empty(SAMPLES_LENGTH, np.int16))
-    return Field(direction.vectors, errors)
+    return MotionField(direction.vectors, errors)

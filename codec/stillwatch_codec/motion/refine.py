@@ -9,7 +9,7 @@ from stillwatch_codec.jit import inline, kernel, routine
 from stillwatch_codec.motion.costs import BLOCK, OVERLAP, WINDOW
 from stillwatch_codec.motion.padding import MARGIN
 from stillwatch_codec.motion.sampling import LEVEL, SUBPIXELS, Samples, sample_window
-from stillwatch_codec.motion.search import Blocks, Direction
+from stillwatch_codec.motion.search import BlockFlags, Direction
 
 DAMPING = 1.0  # keeps a flat window, which says little about its motion, from moving far
 _MOST_STEPS = 3
@@ -48,7 +48,7 @@ def _subpixels(pixels: float) -> int:
 
 
 @kernel
-def refine(direction: Direction, moving: Blocks, errors: NDArray[np.float32], match: Samples) -> None:
+def refine(direction: Direction, moving: BlockFlags, errors: NDArray[np.float32], match: Samples) -> None:
     """Turns each moving block's vector from pixels into subpixels, and notes the mean error of its match."""
     vectors = direction.vectors
     for row in range(moving.shape[0]):

@@ -1,4 +1,4 @@
-"""Whole-pixel block search that favours a coherent field."""
+"""Whole-pixel block search that favours a coherent field, and a wide one for what is too small and fast for that."""
 
 from typing import NamedTuple, TypeAlias
 
@@ -12,7 +12,7 @@ from stillwatch_codec.motion.costs import BLOCK, OVERLAP, WINDOW, window_cost
 from stillwatch_codec.motion.padding import MARGIN
 
 Vectors: TypeAlias = NDArray[np.int32]  # rows × columns × (down, across)
-Blocks: TypeAlias = NDArray[np.bool_]
+BlockFlags: TypeAlias = NDArray[np.bool_]
 
 CANDIDATES_SHAPE = (2, 16)
 STIFFNESS = 40  # the cost of each pixel by which a vector differs from a neighbour's,
@@ -24,6 +24,8 @@ _NEIGHBOURS = np.array([(0, -1), (-1, 0), (-1, 1), (0, 1), (1, 0), (2, 2), (2, -
 _ADJACENT = 5
 _OWN, _MEDIAN, _ZERO, _HINT = range(len(_NEIGHBOURS) - 1, len(_NEIGHBOURS) + 3)
 _WINDOW_EDGE = np.array([(0, -1), (0, 1), (-1, 0), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)])
+_WIDE_REACH, _WIDE_STEP = 4, 2  # in blocks, and in pixels
+_LOST_COST = 20 * BLOCK**2
 
 
 class Direction(NamedTuple):
@@ -85,7 +87,7 @@ def _best_vector(source: Plane, target: Plane, y: int, x: int, candidates: Vecto
 
 
 @kernel
-def search(direction: Direction, moving: Blocks, again: bool, reverse_hints: Vectors, candidates: Vectors) -> None:
+def search(direction: Direction, moving: BlockFlags, again: bool, reverse_hints: Vectors, candidates: Vectors) -> None:
     """Improves each moving block's vector, and leaves its reverse as a hint at the block that it points at.
 
     The scan starts at the top left, or at the bottom right when the field is searched `again`.
@@ -107,9 +109,48 @@ def search(direction: Direction, moving: Blocks, again: bool, reverse_hints: Vec
 
 
 @kernel
-def inherit(parents: Vectors, moving: Blocks, vectors: Vectors) -> None:
+def inherit(parents: Vectors, moving: BlockFlags, vectors: Vectors) -> None:
     """Starts each moving block from the vector found for it at half the size."""
     for row in range(moving.shape[0]):
         for column in range(moving.shape[1]):
             if moving[row, column]:
                 simd.store(vectors, (row, column, 0), simd.load(parents, (row >> 1, column >> 1, 0), 2) * 2)
+
+
+@inline
+def _block_cost(block: simd.Vector, target: Plane, y: int, x: int) -> int:
+    cost: int = simd.sad(block, simd.load_block(target, (y, x), BLOCK, BLOCK))
+    return cost
+
+
+@inline
+def _best_place(block: simd.Vector, target: Plane, moving: BlockFlags, row: int, column: int) -> tuple[int, int, int]:
+    """The least cost around the moving blocks within reach, and where it is."""
+    best = 1 << 30, 0, 0
+    for far_row in range(max(row - _WIDE_REACH, 0), min(row + _WIDE_REACH + 1, moving.shape[0])):
+        for far_column in range(max(column - _WIDE_REACH, 0), min(column + _WIDE_REACH + 1, moving.shape[1])):
+            if moving[far_row, far_column]:
+                top, left = MARGIN + BLOCK * far_row - BLOCK // 2, MARGIN + BLOCK * far_column - BLOCK // 2
+                for y in range(top, top + BLOCK, _WIDE_STEP):
+                    for x in range(left, left + BLOCK, _WIDE_STEP):
+                        cost = _block_cost(block, target, y, x)
+                        if cost < best[0]:
+                            best = cost, y, x
+    return best
+
+
+@kernel
+def wide_search(direction: Direction, moving: BlockFlags) -> None:
+    """Leaves a hint for each block that matches badly, if a place that also changed matches three times as well."""
+    source, target, vectors, hints = direction
+    for row in range(moving.shape[0]):
+        for column in range(moving.shape[1]):
+            if not moving[row, column]:
+                continue
+            y, x = MARGIN + BLOCK * row, MARGIN + BLOCK * column
+            block = simd.load_block(source, (y, x), BLOCK, BLOCK)
+            cost = _block_cost(block, target, y + vectors[row, column, 0], x + vectors[row, column, 1])
+            if cost >= _LOST_COST:
+                least, far_y, far_x = _best_place(block, target, moving, row, column)
+                if 3 * least < cost:
+                    hints[row, column, 0], hints[row, column, 1] = far_y - y, far_x - x

@@ -1,4 +1,4 @@
-"""Turns the canvas into a picture, with one more guess for each sample: that it did not move."""
+"""Turns the accumulator into a picture, with one more guess for each sample: that it did not move."""
 
 from typing import NamedTuple
 
@@ -10,29 +10,29 @@ from stillwatch_codec.frame import Plane
 from stillwatch_codec.jit import inline, kernel, routine
 from stillwatch_codec.motion.costs import BLOCK, WINDOW
 from stillwatch_codec.motion.sampling import LEVEL, Samples
-from stillwatch_codec.playout.canvas import (
-    LEAST_DOUBT,
+from stillwatch_codec.playout.accumulator import (
+    LEAST_UNCERTAINTY,
     STRIP,
     STRIP_LANES,
-    Canvas,
+    Accumulator,
     Floats,
     Scratch,
     chroma_position,
+    confidence,
     for_chroma,
     spread_errors,
-    trust,
     window_row,
 )
-from stillwatch_codec.playout.picture import Planes
+from stillwatch_codec.playout.picture import PaddedPlanes
 
-BACKGROUND_DOUBT = 13.0  # one frame nearly always shows the background, so it is the last resort
+BACKGROUND_UNCERTAINTY = 13.0  # one frame nearly always shows the background, so it is the last resort
 
 
 class Stillness(NamedTuple):
     """What speaks for a sample having stayed in place. The weights are for each block of the padded plane."""
 
-    first: Planes
-    second: Planes
+    first: PaddedPlanes
+    second: PaddedPlanes
     background: Plane
     blend_weights: Floats  # of the two frames' average
     background_weights: Floats  # of whichever frame shows the background
@@ -54,10 +54,10 @@ def _copy_tile(plane: Plane, y: int, x: int, out: Samples) -> None:
 
 
 @routine
-def _add_guess(scratch: Scratch, block_weights: Floats, y: int, x: int, doubt: float, share: float) -> None:
+def _add_guess(scratch: Scratch, block_weights: Floats, y: int, x: int, uncertainty: float, share: float) -> None:
     for row in range(WINDOW):
         prior = simd.repeat(simd.load(block_weights, ((y + row) // BLOCK, x // BLOCK), 2), BLOCK)
-        weights, at = trust(scratch.errors, row, doubt) * prior, (row, 0)
+        weights, at = confidence(scratch.errors, row, uncertainty) * prior, (row, 0)
         simd.store(scratch.weights, at, simd.load(scratch.weights, at, WINDOW) + weights)
         simd.store(scratch.shares, at, simd.load(scratch.shares, at, WINDOW) + weights * share)
 
@@ -71,11 +71,11 @@ def _weigh_stillness(scratch: Scratch, stillness: Stillness, y: int, x: int, sha
     _copy_tile(stillness.first.luma, y, x, scratch.first)
     _copy_tile(stillness.second.luma, y, x, scratch.second)
     spread_errors(scratch.first, scratch.second, scratch.errors)
-    _add_guess(scratch, stillness.blend_weights, y, x, LEAST_DOUBT, share)
+    _add_guess(scratch, stillness.blend_weights, y, x, LEAST_UNCERTAINTY, share)
     for side in range(2):
         _copy_tile(stillness.background, y, x, scratch.errors)
         spread_errors(scratch.second if side else scratch.first, scratch.errors, scratch.errors)
-        _add_guess(scratch, stillness.background_weights, y, x, BACKGROUND_DOUBT, float(side))
+        _add_guess(scratch, stillness.background_weights, y, x, BACKGROUND_UNCERTAINTY, float(side))
 
 
 @inline
@@ -85,9 +85,9 @@ def _levels(values: simd.Vector) -> simd.Vector:
 
 @inline
 def _finish_chroma(
-    canvas: Canvas, scratch: Scratch, stillness: Stillness, y: int, x: int, out: NDArray[np.uint8]
+    accumulator: Accumulator, scratch: Scratch, stillness: Stillness, y: int, x: int, out: NDArray[np.uint8]
 ) -> None:
-    down, across = canvas.shifts
+    down, across = accumulator.shifts
     for left in range(0, WINDOW >> across, STRIP):
         for row in range(WINDOW >> down):
             at = chroma_position(y, down) + row, 0, chroma_position(x, across) + left
@@ -95,35 +95,35 @@ def _finish_chroma(
             second = simd.cast(simd.load_block(stillness.second.chroma, at, 2, STRIP), np.float32)
             weights = for_chroma(scratch.weights, row << down, left, across)
             sums = first * weights + (second - first) * for_chroma(scratch.shares, row << down, left, across)
-            sums += simd.load_block(canvas.chroma, at, 2, STRIP)
-            weights += for_chroma(canvas.weights, y + (row << down), x + left, across)
+            sums += simd.load_block(accumulator.chroma, at, 2, STRIP)
+            weights += for_chroma(accumulator.weights, y + (row << down), x + left, across)
             simd.store_block(out, at, _levels(sums / weights), STRIP)
-            simd.store_block(canvas.chroma, at, simd.splat(0, np.float32, STRIP_LANES), STRIP)
+            simd.store_block(accumulator.chroma, at, simd.splat(0, np.float32, STRIP_LANES), STRIP)
 
 
 @inline
-def _finish_luma(canvas: Canvas, scratch: Scratch, y: int, x: int, out: Plane) -> None:
+def _finish_luma(accumulator: Accumulator, scratch: Scratch, y: int, x: int, out: Plane) -> None:
     for row in range(WINDOW):
         at = y + row, x
         first, second = window_row(scratch.first, row), window_row(scratch.second, row)
         weights = simd.load(scratch.weights, (row, 0), WINDOW)
         sums = first * weights + (second - first) * simd.load(scratch.shares, (row, 0), WINDOW)
-        sums += simd.load(canvas.luma, at, WINDOW)
-        simd.store(out, at, _levels(sums / (weights + simd.load(canvas.weights, at, WINDOW))))
-        simd.store(canvas.luma, at, simd.splat(0, np.float32, WINDOW))
-        simd.store(canvas.weights, at, simd.splat(0, np.float32, WINDOW))
+        sums += simd.load(accumulator.luma, at, WINDOW)
+        simd.store(out, at, _levels(sums / (weights + simd.load(accumulator.weights, at, WINDOW))))
+        simd.store(accumulator.luma, at, simd.splat(0, np.float32, WINDOW))
+        simd.store(accumulator.weights, at, simd.splat(0, np.float32, WINDOW))
 
 
 @kernel
-def finish(canvas: Canvas, scratch: Scratch, stillness: Stillness, share: float, out: Planes) -> None:
-    """Writes to `out` the tiles that were painted or whose background may show, and clears the canvas."""
-    for row in range(canvas.painted.shape[0]):
-        for column in range(canvas.painted.shape[1]):
+def finish(accumulator: Accumulator, scratch: Scratch, stillness: Stillness, share: float, out: PaddedPlanes) -> None:
+    """Writes to `out` the tiles that were painted or whose background may show, and clears the accumulator."""
+    for row in range(accumulator.painted.shape[0]):
+        for column in range(accumulator.painted.shape[1]):
             backgrounds = simd.load_block(stillness.background_weights, (2 * row, 2 * column), 2, 2)
-            if canvas.painted[row, column] or simd.any_of(backgrounds > 0):
-                canvas.painted[row, column] = False
+            if accumulator.painted[row, column] or simd.any_of(backgrounds > 0):
+                accumulator.painted[row, column] = False
                 y, x = row * WINDOW, column * WINDOW
                 _weigh_stillness(scratch, stillness, y, x, share)
-                if len(canvas.chroma):
-                    _finish_chroma(canvas, scratch, stillness, y, x, out.chroma)
-                _finish_luma(canvas, scratch, y, x, out.luma)
+                if len(accumulator.chroma):
+                    _finish_chroma(accumulator, scratch, stillness, y, x, out.chroma)
+                _finish_luma(accumulator, scratch, y, x, out.luma)

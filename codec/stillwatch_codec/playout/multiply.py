@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from stillwatch_codec.errors import StillwatchError
 from stillwatch_codec.frame import Frame
 from stillwatch_codec.playout.interpolator import MAX_GAP_US, Interpolator
-from stillwatch_codec.playout.span import time_at
+from stillwatch_codec.playout.pair import time_at
 
 
 def multiply_rate(frames: Iterable[Frame], factor: int, max_gap_us: int = MAX_GAP_US) -> Iterator[Frame]:

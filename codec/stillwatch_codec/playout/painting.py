@@ -1,4 +1,4 @@
-"""Lays patches over each other on the canvas, each sample weighted by how well its two sources agree."""
+"""Lays patches over each other on the accumulator, each sample weighted by how well its two sources agree."""
 
 from typing import Any
 
@@ -10,20 +10,20 @@ from stillwatch_codec.jit import inline, kernel, routine
 from stillwatch_codec.motion.costs import WINDOW
 from stillwatch_codec.motion.padding import MARGIN
 from stillwatch_codec.motion.sampling import FRACTION_BITS, SUBPIXELS, sample_window
-from stillwatch_codec.playout.canvas import (
+from stillwatch_codec.playout.accumulator import (
     STRIP,
     STRIP_LANES,
-    Canvas,
+    Accumulator,
     Floats,
     Scratch,
     chroma_position,
+    confidence,
     for_chroma,
     spread_errors,
-    trust,
     window_row,
 )
 from stillwatch_codec.playout.patches import Patches
-from stillwatch_codec.playout.picture import Planes
+from stillwatch_codec.playout.picture import PaddedPlanes
 
 _RISE = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW)
 TAPER = np.outer(_RISE, _RISE).astype(np.float32)
@@ -59,15 +59,15 @@ def _fill_shares(
 
 
 @inline
-def _add_luma(canvas: Canvas, scratch: Scratch, y: int, x: int, weight: float, doubt: float) -> None:
+def _add_luma(accumulator: Accumulator, scratch: Scratch, y: int, x: int, weight: float, uncertainty: float) -> None:
     for row in range(WINDOW):
-        weights = trust(scratch.errors, row, doubt) * simd.load(TAPER, (row, 0), WINDOW) * weight
+        weights = confidence(scratch.errors, row, uncertainty) * simd.load(TAPER, (row, 0), WINDOW) * weight
         first, second = window_row(scratch.first, row), window_row(scratch.second, row)
         values = first + (second - first) * simd.load(scratch.shares, (row, 0), WINDOW)
         at = y + row, x
         simd.store(scratch.weights, (row, 0), weights)
-        simd.store(canvas.weights, at, simd.load(canvas.weights, at, WINDOW) + weights)
-        simd.store(canvas.luma, at, simd.load(canvas.luma, at, WINDOW) + weights * values)
+        simd.store(accumulator.weights, at, simd.load(accumulator.weights, at, WINDOW) + weights)
+        simd.store(accumulator.luma, at, simd.load(accumulator.luma, at, WINDOW) + weights * values)
 
 
 @inline
@@ -92,10 +92,10 @@ def _chroma_row(chroma: NDArray[np.uint8], y: int, x: int) -> simd.Vector:
 
 
 @inline
-def _add_chroma(canvas: Canvas, scratch: Scratch, own: Planes, other: Planes, patch: Any) -> None:
-    down, across = canvas.shifts
-    own_y, own_x = _chroma_corner(own.chroma, (patch.own_y, patch.own_x), canvas.shifts)
-    other_y, other_x = _chroma_corner(other.chroma, (patch.other_y, patch.other_x), canvas.shifts)
+def _add_chroma(accumulator: Accumulator, scratch: Scratch, own: PaddedPlanes, other: PaddedPlanes, patch: Any) -> None:
+    down, across = accumulator.shifts
+    own_y, own_x = _chroma_corner(own.chroma, (patch.own_y, patch.own_x), accumulator.shifts)
+    other_y, other_x = _chroma_corner(other.chroma, (patch.other_y, patch.other_x), accumulator.shifts)
     for left in range(0, WINDOW >> across, STRIP):
         for row in range(WINDOW >> down):
             first = _chroma_row(own.chroma, own_y + row * SUBPIXELS, own_x + left * SUBPIXELS)
@@ -103,23 +103,31 @@ def _add_chroma(canvas: Canvas, scratch: Scratch, own: Planes, other: Planes, pa
             values = first + (second - first) * for_chroma(scratch.shares, row << down, left, across)
             weighted = values * for_chroma(scratch.weights, row << down, left, across)
             at = chroma_position(patch.y, down) + row, 0, chroma_position(patch.x, across) + left
-            simd.store_block(canvas.chroma, at, simd.load_block(canvas.chroma, at, 2, STRIP) + weighted, STRIP)
+            simd.store_block(
+                accumulator.chroma, at, simd.load_block(accumulator.chroma, at, 2, STRIP) + weighted, STRIP
+            )
 
 
 @kernel
-def paint(canvas: Canvas, scratch: Scratch, own: Planes, other: Planes, patches: Patches, share: float) -> None:
+def paint(
+    accumulator: Accumulator, scratch: Scratch, own: PaddedPlanes, other: PaddedPlanes, patches: Patches, share: float
+) -> None:
     """Adds each patch, as `share` of its source in `other` and the rest of its source in `own`."""
     for index in range(len(patches)):
         patch: Any = patches[index]
         y, x = patch.y, patch.x
-        if not (-WINDOW < y - MARGIN < canvas.size[0] and -WINDOW < x - MARGIN < canvas.size[1]):
+        if not (-WINDOW < y - MARGIN < accumulator.size[0] and -WINDOW < x - MARGIN < accumulator.size[1]):
             continue
         sample_window(own.luma, patch.own_y, patch.own_x, scratch.first)
         sample_window(other.luma, patch.other_y, patch.other_x, scratch.second)
-        _fill_shares(scratch.shares, canvas.size, (patch.own_y, patch.own_x), (patch.other_y, patch.other_x), share)
+        _fill_shares(
+            scratch.shares, accumulator.size, (patch.own_y, patch.own_x), (patch.other_y, patch.other_x), share
+        )
         spread_errors(scratch.first, scratch.second, scratch.errors)
-        _add_luma(canvas, scratch, y, x, patch.weight, patch.doubt)
-        if len(canvas.chroma):
-            _add_chroma(canvas, scratch, own, other, patch)
+        _add_luma(accumulator, scratch, y, x, patch.weight, patch.uncertainty)
+        if len(accumulator.chroma):
+            _add_chroma(accumulator, scratch, own, other, patch)
         for row in (y, y + WINDOW - 1):
-            canvas.painted[row // WINDOW, x // WINDOW] = canvas.painted[row // WINDOW, (x - 1) // WINDOW + 1] = True
+            accumulator.painted[row // WINDOW, x // WINDOW] = accumulator.painted[
+                row // WINDOW, (x - 1) // WINDOW + 1
+            ] = True

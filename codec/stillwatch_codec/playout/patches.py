@@ -7,16 +7,16 @@ from numpy.typing import NDArray
 
 from stillwatch_codec.jit import inline, kernel
 from stillwatch_codec.motion.costs import BLOCK, OVERLAP
-from stillwatch_codec.motion.field import Field
+from stillwatch_codec.motion.field import MotionField
 from stillwatch_codec.motion.padding import MARGIN
 from stillwatch_codec.motion.sampling import SUBPIXELS
-from stillwatch_codec.motion.search import Blocks, Vectors
-from stillwatch_codec.playout.canvas import LEAST_DOUBT
+from stillwatch_codec.motion.search import BlockFlags, Vectors
+from stillwatch_codec.playout.accumulator import LEAST_UNCERTAINTY
 
 # A window to paint. Its corner (y, x) is in pixels, and those of its two sources are in subpixels, all padded.
 PATCH = np.dtype(
     [(name, np.int64) for name in ("y", "x", "own_y", "own_x", "other_y", "other_x")]
-    + [("weight", np.float32), ("doubt", np.float32)]
+    + [("weight", np.float32), ("uncertainty", np.float32)]
 )
 Patches = NDArray[np.void]
 
@@ -24,11 +24,11 @@ Patches = NDArray[np.void]
 class Paths(NamedTuple):
     """The motion of one frame's blocks."""
 
-    moving: Blocks
-    inward: Field  # to the frame at the span's other end
+    moving: BlockFlags
+    inward: MotionField  # to the frame at the pair's other end
     returning: Vectors  # from that frame's blocks back to this one
-    outward: Field  # to the next frame away from the span
-    outward_pace: float  # the span's length over the distance to that frame, or 0 if there is none
+    outward: MotionField  # to the next frame away from the pair
+    outward_pace: float  # the pair's length over the distance to that frame, or 0 if there is none
 
 
 @inline
@@ -63,7 +63,7 @@ def _travel(going: tuple[int, int], came: tuple[float, float], share: float, pac
 
 @kernel
 def project(paths: Paths, share: float, matched: Patches, extrapolated: Patches) -> tuple[int, int]:
-    """Fills both lists for the instant `share` of the way along the span, and gives their lengths.
+    """Fills both lists for the instant `share` of the way along the pair, and gives their lengths.
 
     A block that matches outward much better than inward is being covered or uncovered, so it is extrapolated too.
     """
@@ -79,11 +79,14 @@ def project(paths: Paths, share: float, matched: Patches, extrapolated: Patches)
             _place(matched, count, (row, column), _travel((down, across), came, share, pace), inward.vectors)
             nearness = 1 + 0.2 * min((abs(down) + abs(across)) / SUBPIXELS, 32)  # what is faster is mostly in front
             miss = _round_trip_pixels(paths.returning, row, column, down, across)
-            matched[count].weight, matched[count].doubt = nearness / (1 + 0.3 * miss), LEAST_DOUBT + 1.5 * error
+            matched[count].weight, matched[count].uncertainty = (
+                nearness / (1 + 0.3 * miss),
+                LEAST_UNCERTAINTY + 1.5 * error,
+            )
             count += 1
             if pace and (came[0] or came[1]) and error > 1.5 * outward_error + 0.5:
                 _place(extrapolated, lost, (row, column), (share * came[0], share * came[1]), outward.vectors)
                 extrapolated[lost].weight = 0.8 * (1 - share)
-                extrapolated[lost].doubt = LEAST_DOUBT + 2 + 2 * outward_error
+                extrapolated[lost].uncertainty = LEAST_UNCERTAINTY + 2 + 2 * outward_error
                 lost += 1
     return count, lost

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stillwatch_codec.bitstream.fields import FieldReader
 from stillwatch_codec.coder import Mapper
 from stillwatch_codec.entropy.binary import RangeCoder, start_decoding
 from stillwatch_codec.errors import DecodeError
-from stillwatch_codec.fields import FieldReader
 from stillwatch_codec.frame import Format, Plane
 from stillwatch_codec.lean.paper.dct_coder import DctCoder
 from stillwatch_codec.lean.paper.layout import PredictingDecoder
@@ -17,7 +17,7 @@ from stillwatch_codec.regions.bumps import COSINES, FIELDS, MAX_SIZE, Bumps, X, 
 from stillwatch_codec.regions.tables import MAX_REGIONS, MOVE_COLUMNS, bump_columns, read_table
 
 
-class Kind(IntEnum):
+class RegionUpdate(IntEnum):
     """What a frame says about its regions."""
 
     MOVES = 0
@@ -44,12 +44,12 @@ class RegionDecoder(PredictingDecoder):
     def _predict(self, data: bytes) -> None:
         fields = FieldReader(data, "regions' section")
         kind = fields.byte()
-        if kind > max(Kind):
+        if kind > max(RegionUpdate):
             raise DecodeError(f"the regions' section is of unknown kind {kind}")
-        levels = fields.take(len(self.planes)) if kind == Kind.NEW_PICTURE else None
+        levels = fields.take(len(self.planes)) if kind == RegionUpdate.NEW_PICTURE else None
         coder = start_decoding(fields.rest())
         for index, plane in enumerate(self.planes):
-            if kind == Kind.MOVES:
+            if kind == RegionUpdate.MOVES:
                 _move_regions(coder, plane, self._bumps[index, : self._counts[index]])
                 continue
             bumps = read_table(coder, bump_columns(plane.shape))

@@ -11,7 +11,7 @@ from stillwatch_codec.lean.paper.dct_coder import DctCoder
 from stillwatch_codec.lean.paper.layout import PredictingEncoder
 from stillwatch_codec.lean.paper.residual import plane_shifts
 from stillwatch_codec.regions.bumps import BREADTH, LENGTH, MAX_SIZE, X, Y, draw, gain_of_move, move
-from stillwatch_codec.regions.decoder import Kind, is_inside
+from stillwatch_codec.regions.decoder import RegionUpdate, is_inside
 from stillwatch_codec.regions.finding import Regions, find_planes_regions
 from stillwatch_codec.regions.tables import MAX_REGIONS, MOVE_COLUMNS, Table, bump_columns, write_table
 from stillwatch_codec.regions.tracking import Tracker, fewer_than_half_found
@@ -20,7 +20,7 @@ _SAMPLES_PER_REGION = 4096
 _FEWEST_REGIONS = 8
 _BUMP_BYTES, _MOVE_BYTES = 24, 8  # several times their size, to leave most of a budget to the residual
 _HEAD_BYTES = 12
-_PRICE_OF_MOVE = 3.0  # in squared steps
+_MOVE_COST = 3.0  # in squared steps
 
 
 class _Layer:
@@ -68,10 +68,14 @@ class RegionEncoder(PredictingEncoder):
         if not self._layers or fewer_than_half_found(*(layer.tracker for layer in self._layers)):
             return self._start_afresh(frame, cells, room // _BUMP_BYTES)
         moves = [
-            layer.follow(plane, source, cells, _PRICE_OF_MOVE * step**2, room // _MOVE_BYTES)
+            layer.follow(plane, source, cells, _MOVE_COST * step**2, room // _MOVE_BYTES)
             for layer, plane, source in zip(self._layers, self.planes, frame.planes, strict=True)
         ]
-        return bytes([Kind.MOVES]) + _packed((MOVE_COLUMNS, table) for table in moves) if any(map(len, moves)) else b""
+        return (
+            bytes([RegionUpdate.MOVES]) + _packed((MOVE_COLUMNS, table) for table in moves)
+            if any(map(len, moves))
+            else b""
+        )
 
     def _start_afresh(self, frame: Frame, cells: Plane, limit: int) -> bytes:
         """The paper's key frame. The old picture stays under the new regions if it is closer than their bumps."""
@@ -81,9 +85,9 @@ class RegionEncoder(PredictingEncoder):
             return b""
         self._layers = [_Layer(*parts) for parts in zip(frame.planes, found, self._shifts, strict=True)]
         drawn = [picture_of(regions, source.shape) for regions, source in zip(found, frame.planes, strict=True)]
-        head = bytes([Kind.NEW_REGIONS])
+        head = bytes([RegionUpdate.NEW_REGIONS])
         if _squared_error(drawn, frame.planes) < _squared_error(self.planes, frame.planes):
-            head = bytes([Kind.NEW_PICTURE, *(regions.level for regions in found)])
+            head = bytes([RegionUpdate.NEW_PICTURE, *(regions.level for regions in found)])
             cells.fill(1)
             for plane, picture in zip(self.planes, drawn, strict=True):
                 plane[:] = picture

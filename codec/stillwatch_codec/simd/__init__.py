@@ -24,7 +24,6 @@ from stillwatch_codec.simd.arithmetic import (
     select,
     splat,
     square_root,
-    subtract_saturated,
     weigh_pairs,
 )
 from stillwatch_codec.simd.lanes import (
@@ -63,6 +62,6 @@ __all__ = [
     "distance", "dot_pairs", "evens", "flat", "gather", "gather_pairs", "high_half", "interleave", "lane", "largest",
     "load", "load_block", "load_part", "load_sparse", "lookup", "low_half", "maximum", "minimum", "multiply_high",
     "multiply_rounded", "odds", "prefetch", "prefetch_byte", "ramp", "repeat", "sad", "sad_eights", "saturate",
-    "select", "shuffler", "splat", "square_root", "store", "store_block", "store_sparse", "subtract_saturated", "total",
+    "select", "shuffler", "splat", "square_root", "store", "store_block", "store_sparse", "total",
     "transpose", "weigh_pairs",
 ]  # fmt: skip

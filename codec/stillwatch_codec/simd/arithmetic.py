@@ -96,11 +96,6 @@ def add_saturated(a: Numba, b: Numba) -> Typed:
 
 
 @operation
-def subtract_saturated(a: Numba, b: Numba) -> Typed:
-    return _lanewise((a, b), _named("sub.sat"))
-
-
-@operation
 def average(a: Numba, b: Numba) -> Typed:
     """(a + b + 1) >> 1, without overflow."""
     return _lanewise(

@@ -6,24 +6,24 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from stillwatch_codec.bitstream.fields import FieldReader, section
 from stillwatch_codec.coder import Bounds
 from stillwatch_codec.entropy import binary, rans
 from stillwatch_codec.errors import DecodeError
-from stillwatch_codec.fields import FieldReader, section
 from stillwatch_codec.frame import Format, Plane
 from stillwatch_codec.stationary import steps
 from stillwatch_codec.stationary.blocks import BLOCK_CONTEXTS, MAX_VECTOR
-from stillwatch_codec.stationary.fit import INTERVAL, Survey, new_survey, refit
+from stillwatch_codec.stationary.fit import INTERVAL, FitSums, new_sums, refit
 from stillwatch_codec.stationary.planes import BACKGROUND_STEP, FINE, new_plane, pad
 from stillwatch_codec.stationary.predict import prior_counts
-from stillwatch_codec.stationary.samples import ESCAPES, HEIGHT, SYMBOLS, Model, Stream
+from stillwatch_codec.stationary.samples import ESCAPES, HEIGHT, SYMBOLS, Model, SymbolStream
 from stillwatch_codec.stationary.search import new_payoffs
 from stillwatch_codec.stationary.strip import WIDE, new_strip
 from stillwatch_codec.stationary.weights import WEIGHT_CONTEXTS, initial_weights
 
 Item = TypeVar("Item")
 
-_REHEARSED_FRAMES = 2  # the key frame and the next have no earlier frame of their kind to fit the weights to
+_TWO_PASS_FRAMES = 2  # the key frame and the next have no earlier frame of their kind to fit the weights to
 _PIXELS_PER_FIT = 1_500_000  # a fit takes the same time for any size, so small pictures wait for it longer
 _SAMPLED_PER_FIT = 300  # vectors
 _SIDE_BYTES_PER_BLOCK, _SIDE_BYTES_FOR_WEIGHTS = 32, 8192
@@ -40,7 +40,7 @@ class _Band:
             for _ in shapes[:2]
         ]
         self._band = steps.Band(
-            steps.Planes(_filled_up(self._planes, 3), len(shapes), format.chroma.shifts),
+            steps.PlaneStates(_filled_up(self._planes, 3), len(shapes), format.chroma.shifts),
             _filled_up(self._models, 2),
             binary.new_contexts(WEIGHT_CONTEXTS),
             np.zeros(1, np.uint8),
@@ -56,11 +56,11 @@ class BandEncoder(_Band):
         self._coded = self._next_fit = self._vectors = 0
         self._frames_fitted = 1
         self._wanted_weights = [model.weights.copy() for model in self._models]
-        self._surveys: list[Survey] = []
+        self._sums: list[FitSums] = []
         # A half line is coded in whole vectors, and its gaps never outnumber the still blocks that they stand for.
         room = sum(plane.picture.size for plane in self._planes) + 2 * WIDE
         symbols, escapes, words = np.empty(room, np.uint16), np.empty(room, np.uint8), np.empty(room, np.uint16)
-        self._stream = Stream(symbols, np.empty(rans.LANES, np.uint32), escapes, words, np.zeros(3, np.int64))
+        self._stream = SymbolStream(symbols, np.empty(rans.LANES, np.uint32), escapes, words, np.zeros(3, np.int64))
         blocks = sum(plane.idle.size for plane in self._planes)
         self._side = np.empty(_SIDE_BYTES_PER_BLOCK * blocks + _SIDE_BYTES_FOR_WEIGHTS, np.uint8)
 
@@ -69,21 +69,21 @@ class BandEncoder(_Band):
         if not steps.choose(self._band.planes, sources, moving, bounds, self._payoffs, not self._coded):
             return b""
         coder = binary.start_encoding(self._side)
-        if self._coded < _REHEARSED_FRAMES:
-            self._rehearse(sources, coder)
+        if self._coded < _TWO_PASS_FRAMES:
+            self._first_pass(sources, coder)
         if self._coded == self._next_fit:
             self._refit()
         self._coded += 1
-        escapes, height = self._encode(self._band, sources, coder, rehearsal=False)
+        escapes, height = self._encode(self._band, sources, coder, first_pass=False)
         side, stream = binary.finish_encoding(coder), self._stream
         return b"".join([section(side), section(stream.escapes[:escapes].tobytes()), stream.words[:height].data])
 
     def _encode(
-        self, band: steps.Band, sources: tuple[Plane, ...], coder: binary.RangeCoder, rehearsal: bool
+        self, band: steps.Band, sources: tuple[Plane, ...], coder: binary.RangeCoder, first_pass: bool
     ) -> tuple[int, int]:
         """How many escaped samples and words it took."""
         self._stream.cursors.fill(0)
-        steps.encode(band, sources, self._tuning, coder, self._stream, rehearsal)
+        steps.encode(band, sources, self._tuning, coder, self._stream, first_pass)
         cursors = self._stream.cursors.tolist()
         self._vectors += cursors[SYMBOLS] // WIDE
         return cursors[ESCAPES], cursors[HEIGHT]
@@ -92,21 +92,23 @@ class BandEncoder(_Band):
         """Often at first, and then more rarely, with the sampling spread over the frames until the next time."""
         frames = min(1 + self._coded // 4, 1 + _PIXELS_PER_FIT // self._planes[0].picture.size)
         self._next_fit += frames
-        for survey, model, wanted in zip(self._surveys, self._models, self._wanted_weights, strict=True):
-            refit(survey, model.weights, wanted)
-            survey.pace[INTERVAL] = max(self._vectors // self._frames_fitted * frames // _SAMPLED_PER_FIT, 17) | 1
+        for sums, model, wanted in zip(self._sums, self._models, self._wanted_weights, strict=True):
+            refit(sums, model.weights, wanted)
+            sums.pace[INTERVAL] = max(self._vectors // self._frames_fitted * frames // _SAMPLED_PER_FIT, 17) | 1
         self._vectors, self._frames_fitted = 0, frames
 
-    def _rehearse(self, sources: tuple[Plane, ...], coder: binary.RangeCoder) -> None:
-        """Surveys the samples, with copies of whatever that would change and a decoder would not know of."""
+    def _first_pass(self, sources: tuple[Plane, ...], coder: binary.RangeCoder) -> None:
+        """Sums the samples, with copies of whatever that would change and a decoder would not know of."""
         interval = max(self._planes[0].picture.size // WIDE // _SAMPLED_PER_FIT // 2, 3) | 1
-        self._surveys = [new_survey(interval) for _ in self._models]
-        self._tuning = steps.Tuning(_filled_up(self._surveys, 2), _filled_up(self._wanted_weights, 2))
+        self._sums = [new_sums(interval) for _ in self._models]
+        self._tuning = steps.Tuning(_filled_up(self._sums, 2), _filled_up(self._wanted_weights, 2))
         planes = self._band.planes
-        states = tuple(plane._replace(heat=plane.heat.copy(), former=plane.former.copy()) for plane in planes.states)
+        states = tuple(
+            plane._replace(history=plane.history.copy(), former=plane.former.copy()) for plane in planes.states
+        )
         models = tuple(model._replace(tables=rans.with_own_counts(model.tables)) for model in self._band.models)
         stand_in = self._band._replace(planes=planes._replace(states=states), models=models)
-        self._encode(stand_in, sources, coder, rehearsal=True)
+        self._encode(stand_in, sources, coder, first_pass=True)
 
 
 class BandDecoder(_Band):
@@ -128,7 +130,7 @@ class BandDecoder(_Band):
             for plane in self._planes
         ]
         for plane, offsets in zip(self._planes, self._offsets, strict=True):
-            arrays += [plane.picture, *offsets, plane.idle, plane.heat, *plane.earlier]
+            arrays += [plane.picture, *offsets, plane.idle, plane.history, *plane.earlier]
         return arrays
 
     def restored(self) -> None:
@@ -152,14 +154,14 @@ def _fine(picture: Plane) -> NDArray[np.int16]:
     return picture.astype(np.int16) << FINE
 
 
-def _open_stream(fields: FieldReader) -> Stream:
+def _open_stream(fields: FieldReader) -> SymbolStream:
     escapes = np.frombuffer(bytearray(fields.section() + bytes(WIDE)), np.uint8)
     data = fields.rest() or rans.INITIAL_STATES
     if len(data) % 2 or len(data) < len(rans.INITIAL_STATES):
         raise DecodeError("the picture's coded samples are cut short")
     words = np.frombuffer(bytearray(data), np.uint16)
     height = len(words) - rans.STATE_WORDS
-    return Stream(_NO_SYMBOLS, words[height:].copy().view(np.uint32), escapes, words, np.array([0, 0, height]))
+    return SymbolStream(_NO_SYMBOLS, words[height:].copy().view(np.uint32), escapes, words, np.array([0, 0, height]))
 
 
 def _pad(plane: Plane, padded: Plane) -> Plane:

@@ -25,7 +25,7 @@ _RIDGE = 0.5
 _MET, _FRESH, _PASS_OVER, _SEEN, _MASS, _SQUARES = range(6)
 
 
-class Survey(NamedTuple):
+class FitSums(NamedTuple):
     """Sums for each parity and class."""
 
     products: NDArray[np.float32]  # [parity, class, tap or target, tap]
@@ -35,8 +35,8 @@ class Survey(NamedTuple):
     factor: NDArray[np.float64]  # work space: [tap or target, tap]
 
 
-def new_survey(interval: int) -> Survey:
-    return Survey(
+def new_sums(interval: int) -> FitSums:
+    return FitSums(
         np.zeros((2, CLASSES, TAPS + 1, TAPS), np.float32),
         np.zeros((2, CLASSES, 6), np.float32),
         np.array([0, interval]),
@@ -46,16 +46,16 @@ def new_survey(interval: int) -> Survey:
 
 
 @routine
-def note_samples(survey: Survey, strip: Strip, line: int, odd: int, at: int) -> None:
+def note_samples(sums: FitSums, strip: Strip, line: int, odd: int, at: int) -> None:
     """Adds every second lane of a predicted vector to the sums, or of a common class only a share of them."""
     lanes, all_taps = strip.lanes, taps_of(strip.lanes, line, odd, at)
     kinds, energies = classify(lanes, all_taps, line, odd, at)
     for tap, values in enumerate(all_taps):
-        simd.store(survey.columns, (tap, 0), simd.cast(values, np.float32) * (1 / (1 << FINE)))
-    columns = simd.flat(survey.columns, np.float32)
+        simd.store(sums.columns, (tap, 0), simd.cast(values, np.float32) * (1 / (1 << FINE)))
+    columns = simd.flat(sums.columns, np.float32)
     for lane in range(line & 1, WIDE, 2):
         kind = simd.lane(kinds, lane)
-        products, totals = survey.products[odd, kind], survey.totals[odd, kind]
+        products, totals = sums.products[odd, kind], sums.totals[odd, kind]
         totals[_MET] += lanes[CODED + at + lane]
         if not lanes[CODED + at + lane] or totals[_MET] <= totals[_FRESH] * totals[_PASS_OVER]:
             continue
@@ -63,11 +63,11 @@ def note_samples(survey: Survey, strip: Strip, line: int, odd: int, at: int) -> 
         target = np.float32(wanted - (lanes[REFERENCE + place(line, odd) + at + lane] >> FINE))
         # Bits grow with the logarithm of an error, so a large one must count for less than its square.
         scale = 0.5 + lanes[TOLERANCE + at + lane] + simd.lane(energies, lane) * 0.05
-        stands_for = survey.pace[INTERVAL] * max(totals[_PASS_OVER], 1) / 16
+        stands_for = sums.pace[INTERVAL] * max(totals[_PASS_OVER], 1) / 16
         importance = np.float32(stands_for / (scale * (scale + abs(wanted - lanes[VALUE + at + lane]))))
         weighted = simd.gather(columns[lane:], simd.ramp(np.uint16, TAPS) * WIDE) * importance
         for tap in range(TAPS):
-            simd.store(products, (tap, 0), simd.load(products, (tap, 0), TAPS) + weighted * survey.columns[tap, lane])
+            simd.store(products, (tap, 0), simd.load(products, (tap, 0), TAPS) + weighted * sums.columns[tap, lane])
         simd.store(products, (TAPS, 0), simd.load(products, (TAPS, 0), TAPS) + weighted * target)
         totals[_FRESH] += 1
         totals[_SEEN] += 1
@@ -76,20 +76,18 @@ def note_samples(survey: Survey, strip: Strip, line: int, odd: int, at: int) -> 
 
 
 @direct_kernel
-def refit(survey: Survey, weights: Weights, wanted: Weights) -> None:
+def refit(sums: FitSums, weights: Weights, wanted: Weights) -> None:
     """Puts better weights in `wanted` wherever they should save more bits than they take to send."""
     for odd in range(2):
         for kind in range(CLASSES):
-            products, totals = survey.products[odd, kind], survey.totals[odd, kind]
+            products, totals = sums.products[odd, kind], sums.totals[odd, kind]
             if totals[_FRESH] < _FEWEST:
                 continue
             old, new = weights[odd, :, kind], wanted[odd, :, kind]
-            _solve(products, survey.factor, new)
+            _solve(products, sums.factor, new)
             bits_saved = math.log2(_misfit(products, totals, old) / _misfit(products, totals, new)) / 2
             # A fit also explains some noise, which will not come again.
-            if (bits_saved - 1.5 * TAPS / totals[_SEEN]) * totals[_MET] * survey.pace[
-                INTERVAL
-            ] * _PAYBACK < _UPDATE_BITS:
+            if (bits_saved - 1.5 * TAPS / totals[_SEEN]) * totals[_MET] * sums.pace[INTERVAL] * _PAYBACK < _UPDATE_BITS:
                 for tap in range(TAPS):
                     new[tap] = old[tap]
             _fade(products, totals)

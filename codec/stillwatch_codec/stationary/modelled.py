@@ -5,8 +5,8 @@ from typing import Any, Generic, TypeVar
 
 from numpy.typing import NDArray
 
+from stillwatch_codec.bitstream.fields import FieldReader, section
 from stillwatch_codec.coder import CELL, Bounds, Mapper
-from stillwatch_codec.fields import FieldReader, section
 from stillwatch_codec.frame import Format, Frame, Plane
 from stillwatch_codec.stationary.band import BandDecoder, BandEncoder
 from stillwatch_codec.stationary.planes import new_picture

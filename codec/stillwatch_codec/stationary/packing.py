@@ -28,16 +28,16 @@ from stillwatch_codec.stationary.strip import (
     CHANGE,
     CODED,
     HALF_LINE,
-    HEAT,
+    HISTORY,
     LINE,
     LINES,
-    NEW_HEAT,
+    MAGNITUDE,
+    NEW_HISTORY,
     PACKED,
     RECIPROCAL,
     REFERENCE,
     RESULT,
     SCRATCH,
-    SURPRISE,
     TOLERANCE,
     TOP,
     WANTED,
@@ -151,12 +151,12 @@ def _take_samples(samples: NDArray[np.uint8], start: int, target: Plane, at: tup
 
 @inline
 def _take_lanes(strip: Strip, plane: PlaneState, at: tuple[int, int], lane: int, count: int) -> None:
-    for layer, start in enumerate((CHANGE, SURPRISE)):
+    for layer, start in enumerate((CHANGE, MAGNITUDE)):
         for half in range(2 * TOP):
             values = simd.load(strip.lanes, start + BLOCK * LINE + half * HALF_LINE + lane, count)
             simd.store(strip.above, (layer, half, at[1] * BLOCK_LANES), values)
-    heat = (simd.load(strip.lanes, NEW_HEAT + lane, count) + 2) >> 2
-    simd.store(plane.heat, (at[0], at[1] * BLOCK_LANES), simd.cast(heat, np.uint8))
+    history = (simd.load(strip.lanes, NEW_HISTORY + lane, count) + 2) >> 2
+    simd.store(plane.history, (at[0], at[1] * BLOCK_LANES), simd.cast(history, np.uint8))
 
 
 @inline
@@ -233,7 +233,7 @@ def _pack_lanes(strip: Strip, plane: PlaneState, row: int, run: tuple[int, int, 
         column, lane = column + 1, lane + BLOCK_LANES
     strip.lanes[np.uintp(CODED + lane)] = 0  # the gap
     for half in range(2 * TOP):
-        for start in (CHANGE, SURPRISE):
+        for start in (CHANGE, MAGNITUDE):
             strip.lanes[np.uintp(start + half * HALF_LINE + lane)] = 0
 
 
@@ -243,9 +243,9 @@ def _give_lanes(strip: Strip, plane: PlaneState, at: tuple[int, int], lane: int,
     tolerances = simd.cast(simd.load(plane.tolerance, at, blocks), np.int16)
     simd.store(lanes, CODED + lane, none + 1)
     simd.store(lanes, TOLERANCE + lane, simd.repeat(tolerances, BLOCK_LANES))
-    simd.store(lanes, HEAT + lane, simd.cast(simd.load(plane.heat, (row, column * BLOCK_LANES), count), np.int16))
+    simd.store(lanes, HISTORY + lane, simd.cast(simd.load(plane.history, (row, column * BLOCK_LANES), count), np.int16))
     follows_strip = plane.blocks.strips[row]
-    for layer, start in enumerate((CHANGE, SURPRISE)):
+    for layer, start in enumerate((CHANGE, MAGNITUDE)):
         for half in range(2 * TOP):
             values = simd.load(strip.above, (layer, half, column * BLOCK_LANES), count) if follows_strip else none
             simd.store(lanes, start + half * HALF_LINE + lane, values)
@@ -266,9 +266,9 @@ def _split_lines(strip: Strip, width: int) -> None:
             background = simd.load(strip.fine, source, _COLUMNS)
             simd.store(lanes, BACKGROUND + even, simd.evens(background))
             simd.store(lanes, BACKGROUND + even + HALF_LINE, simd.odds(background))
-        simd.store(lanes, NEW_HEAT + lane, nothing)
+        simd.store(lanes, NEW_HISTORY + lane, nothing)
         steps = simd.cast(2 * simd.load(lanes, TOLERANCE + lane, WIDE) + 1, np.float32)
         simd.store(lanes, RECIPROCAL + lane, simd.cast(simd.cast(0xFFFF / steps, np.int32) + 1, np.int16))
     simd.store(lanes, CODED + width, nothing)
     for half in range(2 * TOP, 2 * (TOP + BLOCK)):
-        lanes[CHANGE + half * HALF_LINE + width] = lanes[SURPRISE + half * HALF_LINE + width] = 0
+        lanes[CHANGE + half * HALF_LINE + width] = lanes[MAGNITUDE + half * HALF_LINE + width] = 0

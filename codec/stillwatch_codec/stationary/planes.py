@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stillwatch_codec import simd
-from stillwatch_codec.buffers import aligned_zeros
 from stillwatch_codec.coder import Bounds
 from stillwatch_codec.frame import Plane
-from stillwatch_codec.jit import direct_kernel, inline, routine
+from stillwatch_codec.jit import aligned_zeros, direct_kernel, inline, routine
 from stillwatch_codec.simd import Vector
 
 BLOCK = 8
@@ -25,7 +24,7 @@ _BACKGROUND_PULL = 12  # the most that one sample counts, so that what passes by
 _CHUNK = 64
 
 
-class Blocks(NamedTuple):
+class BlockMap(NamedTuple):
     """One frame's choices, with a border of one block above and at each side."""
 
     strips: NDArray[np.uint8]  # [row]: 1 if any block of the row changes
@@ -42,10 +41,10 @@ class PlaneState(NamedTuple):
     former: Plane
     background: NDArray[np.int16]
     idle: NDArray[np.uint8]  # for each block, how many frames ago it changed
-    heat: NDArray[np.uint8]  # for each two columns of a block, how large their residuals last were
+    history: NDArray[np.uint8]  # for each two columns of a block, how large their residuals last were
     tolerance: NDArray[np.uint8]  # for each block
-    blocks: Blocks
-    earlier: Blocks  # those of the frame before
+    blocks: BlockMap
+    earlier: BlockMap  # those of the frame before
     block_columns: int  # how many hold a part of the picture
 
 
@@ -60,7 +59,7 @@ def new_plane(picture: Plane, columns: int) -> PlaneState:
         former=new_picture(*shape),
         background=_filled(shape, np.int16, 128 << FINE),
         idle=np.zeros(grid, np.uint8),
-        heat=np.zeros((grid[0], shape[1] // 2), np.uint8),
+        history=np.zeros((grid[0], shape[1] // 2), np.uint8),
         tolerance=np.zeros(grid, np.uint8),
         blocks=_new_blocks(grid[0] + 1, grid[1] + 2),
         earlier=_new_blocks(grid[0] + 1, grid[1] + 2),
@@ -74,8 +73,10 @@ def _filled(shape: tuple[int, ...], dtype: Any, value: int) -> NDArray[Any]:
     return array
 
 
-def _new_blocks(rows: int, columns: int) -> Blocks:
-    return Blocks(np.zeros(rows, np.uint8), np.zeros((rows, columns), np.uint8), np.zeros((rows, columns, 2), np.int16))
+def _new_blocks(rows: int, columns: int) -> BlockMap:
+    return BlockMap(
+        np.zeros(rows, np.uint8), np.zeros((rows, columns), np.uint8), np.zeros((rows, columns, 2), np.int16)
+    )
 
 
 @direct_kernel
@@ -90,12 +91,12 @@ def pad(plane: Plane, padded: Plane) -> None:
 
 
 @inline
-def tile_does(blocks: Blocks, y: int, x: int, actions: int) -> int:
+def tile_does(blocks: BlockMap, y: int, x: int, actions: int) -> int:
     return 1 if simd.any_of(simd.load(blocks.actions, (y, x), TILE_BLOCKS) & actions != 0) else 0
 
 
 @inline
-def vector_at(blocks: Blocks, y: int, x: int) -> tuple[int, int]:
+def vector_at(blocks: BlockMap, y: int, x: int) -> tuple[int, int]:
     return blocks.vectors[y, x, 0] + 0, blocks.vectors[y, x, 1] + 0
 
 

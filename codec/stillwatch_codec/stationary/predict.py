@@ -16,10 +16,10 @@ from stillwatch_codec.stationary.strip import (
     CHANGE,
     CODED,
     DRIFT,
-    HEAT,
+    HISTORY,
     LINE,
+    MAGNITUDE,
     REFERENCE,
-    SURPRISE,
     SYMBOL,
     TOLERANCE,
     TOP,
@@ -144,21 +144,21 @@ def _weigh(four: tuple[Vector, ...], weights: NDArray[np.uint8], first: int, sel
 def classify(lanes: NDArray[np.int16], taps: tuple[Vector, ...], line: int, odd: int, at: int) -> tuple[Vector, Vector]:
     """The class of weights for each lane, and its energy: how large its residual is likely to be."""
     here, left, right, coded_left, coded_right = _around(line, odd, at)
-    above, heat = SURPRISE - LINE, _get(lanes, HEAT + at)
-    sides = _get(lanes, SURPRISE + coded_left) + _get(lanes, SURPRISE + coded_right)
+    above, history = MAGNITUDE - LINE, _get(lanes, HISTORY + at)
+    sides = _get(lanes, MAGNITUDE + coded_left) + _get(lanes, MAGNITUDE + coded_right)
     farther = _get(lanes, above + left) + _get(lanes, above + right) + _get(lanes, above - LINE + here)
-    surprise = (_get(lanes, above + here) << 1) + farther + (sides << odd)
+    magnitude = (_get(lanes, above + here) << 1) + farther + (sides << odd)
     change = (abs(taps[0]) >> FINE - 1) + ((abs(taps[1]) + abs(taps[2])) >> FINE)
     change += (abs(taps[3]) + abs(taps[4])) >> FINE - odd
     slopes = simd.bitcast(abs(taps[6]) + abs(taps[9]) + abs(taps[10]) + abs(taps[11]), np.uint16)
     most = simd.select(_get(lanes, TOLERANCE + at) > 0, simd.splat(_QUANTISED_TEXTURE, np.int16, WIDE), _EXACT_TEXTURE)
     texture = simd.minimum(simd.bitcast(slopes >> FINE + 2, np.int16), most)
     # Above a block's first line lies another block, which says less than this one's past.
-    loudness = _logarithm(surprise + texture + (heat if line == TOP else heat >> 1))
-    # Where neighbours changed by much more than they surprised, the picture predicts itself better than its past does.
-    regime = simd.cast(change > surprise + 1, np.int16) + simd.cast(change > 3 * surprise + 4, np.int16)
-    kind = simd.select(change == 0, 0, 1 + _look_up(_CLASS_OF, loudness) + regime)
-    energy = simd.select(change == 0, simd.minimum(heat, _UNCHANGED_ENERGIES - 1), _UNCHANGED_ENERGIES + loudness)
+    activity = _logarithm(magnitude + texture + (history if line == TOP else history >> 1))
+    # Where neighbours changed by much more than their residuals, the picture predicts itself better than its past does.
+    regime = simd.cast(change > magnitude + 1, np.int16) + simd.cast(change > 3 * magnitude + 4, np.int16)
+    kind = simd.select(change == 0, 0, 1 + _look_up(_CLASS_OF, activity) + regime)
+    energy = simd.select(change == 0, simd.minimum(history, _UNCHANGED_ENERGIES - 1), _UNCHANGED_ENERGIES + activity)
     return kind, energy
 
 

@@ -12,7 +12,7 @@ from stillwatch_codec.entropy.rans import LANES, TOKENS, Tables
 from stillwatch_codec.frame import Plane
 from stillwatch_codec.jit import inline, routine
 from stillwatch_codec.simd import Vector
-from stillwatch_codec.stationary.fit import COUNTDOWN, INTERVAL, Survey, note_samples
+from stillwatch_codec.stationary.fit import COUNTDOWN, INTERVAL, FitSums, note_samples
 from stillwatch_codec.stationary.packing import fetch_ahead, pack_source, pack_strip, unpack_strip, width_of
 from stillwatch_codec.stationary.planes import BLOCK, FINE, PlaneState
 from stillwatch_codec.stationary.predict import predict_half_line
@@ -21,11 +21,11 @@ from stillwatch_codec.stationary.strip import (
     CODED,
     DRIFT,
     LINE,
-    NEW_HEAT,
+    MAGNITUDE,
+    NEW_HISTORY,
     RECIPROCAL,
     REFERENCE,
     RESULT,
-    SURPRISE,
     SYMBOL,
     TOLERANCE,
     TOP,
@@ -42,7 +42,7 @@ _ESCAPE = TOKENS - 1  # the residual is too large for a token, and the sample fo
 SYMBOLS, ESCAPES, HEIGHT = range(3)
 
 
-class Stream(NamedTuple):
+class SymbolStream(NamedTuple):
     """A frame's symbols and escaped samples, with how far each has got."""
 
     symbols: NDArray[np.uint16]  # an encoder's, which are coded once the last is known
@@ -62,7 +62,7 @@ class Model(NamedTuple):
 
 @routine
 def encode_samples(
-    source: Plane, plane: PlaneState, strip: Strip, model: Model, stream: Stream, survey: Survey
+    source: Plane, plane: PlaneState, strip: Strip, model: Model, stream: SymbolStream, sums: FitSums
 ) -> None:
     for row in range(len(plane.idle)):
         if not plane.blocks.strips[row + 1]:
@@ -74,10 +74,10 @@ def encode_samples(
             line, odd = half >> 1, half & 1
             fetch_ahead(plane, row + 1, half & 15)
             predict_half_line(strip.lanes, simd.flat(model.weights[odd], np.uint8), line, odd, width)
-            survey.pace[COUNTDOWN] -= (width + WIDE - 1) // WIDE
-            while survey.pace[COUNTDOWN] < 0:
-                note_samples(survey, strip, line, odd, ~survey.pace[COUNTDOWN] * WIDE)
-                survey.pace[COUNTDOWN] += survey.pace[INTERVAL]
+            sums.pace[COUNTDOWN] -= (width + WIDE - 1) // WIDE
+            while sums.pace[COUNTDOWN] < 0:
+                note_samples(sums, strip, line, odd, ~sums.pace[COUNTDOWN] * WIDE)
+                sums.pace[COUNTDOWN] += sums.pace[INTERVAL]
             first = stream.cursors[SYMBOLS]
             for at in range(0, width, WIDE):
                 simd.store(stream.symbols, first + at, _quantise(strip, stream, line, odd, at))
@@ -87,7 +87,7 @@ def encode_samples(
 
 
 @routine
-def decode_samples(plane: PlaneState, strip: Strip, model: Model, stream: Stream) -> None:
+def decode_samples(plane: PlaneState, strip: Strip, model: Model, stream: SymbolStream) -> None:
     """Damage shows in the cursors. `stream.escapes` must end with a vector's worth of padding."""
     for row in range(len(plane.idle)):
         if not plane.blocks.strips[row + 1]:
@@ -114,7 +114,7 @@ def _whole_vectors(width: int) -> int:
 
 
 @inline
-def _quantise(strip: Strip, stream: Stream, line: int, odd: int, at: int) -> Vector:
+def _quantise(strip: Strip, stream: SymbolStream, line: int, odd: int, at: int) -> Vector:
     """Each lane's symbol."""
     lanes = strip.lanes
     wanted = simd.bitcast(simd.load(strip.samples, WANTED + line * LINE + 2 * at, _COLUMNS), np.int16) >> 8 * odd & 0xFF
@@ -137,7 +137,7 @@ def _quantise(strip: Strip, stream: Stream, line: int, odd: int, at: int) -> Vec
 
 
 @inline
-def _rebuild(strip: Strip, stream: Stream, line: int, odd: int, at: int) -> None:
+def _rebuild(strip: Strip, stream: SymbolStream, line: int, odd: int, at: int) -> None:
     tokens = simd.load(strip.lanes, SYMBOL + at, WIDE) & (TOKENS - 1)
     size, negative = (tokens + 1) >> 1, (tokens << 15 ^ simd.load(strip.lanes, DRIFT + at, WIDE)) < 0
     samples, escapes = _dequantised(strip.lanes, at, size, negative), tokens == _ESCAPE
@@ -160,7 +160,7 @@ def _remember(strip: Strip, where: tuple[int, int, int], samples: Vector, size: 
     lanes, (line, odd, at) = strip.lanes, where
     here, result = place(line, odd) + at, RESULT + line * LINE + 2 * at
     simd.store(lanes, CHANGE + here, (samples << FINE) - simd.load(lanes, REFERENCE + here, WIDE))
-    simd.store(lanes, SURPRISE + here, size)
-    simd.store(lanes, NEW_HEAT + at, simd.load(lanes, NEW_HEAT + at, WIDE) + size)
+    simd.store(lanes, MAGNITUDE + here, size)
+    simd.store(lanes, NEW_HISTORY + at, simd.load(lanes, NEW_HISTORY + at, WIDE) + size)
     pairs = simd.bitcast(simd.load(strip.samples, result, _COLUMNS), np.int16) | samples << 8 if odd else samples
     simd.store(strip.samples, result, simd.bitcast(pairs, np.uint8))

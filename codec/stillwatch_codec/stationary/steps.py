@@ -13,15 +13,15 @@ from stillwatch_codec.entropy.rans import LANES
 from stillwatch_codec.frame import Plane
 from stillwatch_codec.jit import direct_kernel, inline
 from stillwatch_codec.stationary.blocks import code_blocks
-from stillwatch_codec.stationary.fit import Survey
+from stillwatch_codec.stationary.fit import FitSums
 from stillwatch_codec.stationary.planes import PlaneState, finish_frame, set_tolerances
-from stillwatch_codec.stationary.samples import HEIGHT, SYMBOLS, Model, Stream, decode_samples, encode_samples
+from stillwatch_codec.stationary.samples import HEIGHT, SYMBOLS, Model, SymbolStream, decode_samples, encode_samples
 from stillwatch_codec.stationary.search import choose_blocks
 from stillwatch_codec.stationary.strip import Strip
 from stillwatch_codec.stationary.weights import Weights, code_weights
 
 
-class Planes(NamedTuple):
+class PlaneStates(NamedTuple):
     """Always three, so that one kernel serves every format. A grey picture's luma stands in for the other two."""
 
     states: tuple[PlaneState, ...]
@@ -30,7 +30,7 @@ class Planes(NamedTuple):
 
 
 class Band(NamedTuple):
-    planes: Planes
+    planes: PlaneStates
     models: tuple[Model, ...]  # one for luma, and one that the chroma planes share
     weight_contexts: Contexts
     started: NDArray[np.uint8]  # 1 once a frame has been coded
@@ -40,13 +40,18 @@ class Band(NamedTuple):
 class Tuning(NamedTuple):
     """An encoder's own, for each model."""
 
-    surveys: tuple[Survey, ...]
+    sums: tuple[FitSums, ...]
     wanted_weights: tuple[Weights, ...]
 
 
 @direct_kernel
 def choose(
-    planes: Planes, sources: tuple[Plane, ...], moving: Plane, bounds: Bounds, payoffs: NDArray[np.int64], is_key: bool
+    planes: PlaneStates,
+    sources: tuple[Plane, ...],
+    moving: Plane,
+    bounds: Bounds,
+    payoffs: NDArray[np.int64],
+    is_key: bool,
 ) -> bool:
     """Decides what each block does, and says whether any changes."""
     _set_tolerances(planes, moving, bounds)
@@ -58,18 +63,18 @@ def choose(
 
 @direct_kernel
 def encode(
-    band: Band, sources: tuple[Plane, ...], tuning: Tuning, coder: RangeCoder, stream: Stream, rehearsal: bool
+    band: Band, sources: tuple[Plane, ...], tuning: Tuning, coder: RangeCoder, stream: SymbolStream, first_pass: bool
 ) -> None:
-    """Codes the chosen blocks. A rehearsal only surveys their samples, and spoils some of the state."""
-    if not rehearsal:
+    """Codes the chosen blocks. A first pass only sums their samples, and spoils some of the state."""
+    if not first_pass:
         _code_side(band, coder, tuning.wanted_weights)
     luma_symbols = 0
     for index in range(band.planes.used):
         kind = min(index, 1)
-        plane, model, survey = band.planes.states[index], band.models[kind], tuning.surveys[kind]
-        encode_samples(sources[index], plane, band.strip, model, stream, survey)
+        plane, model, sums = band.planes.states[index], band.models[kind], tuning.sums[kind]
+        encode_samples(sources[index], plane, band.strip, model, stream, sums)
         luma_symbols = luma_symbols if index else stream.cursors[SYMBOLS]
-    if rehearsal:
+    if first_pass:
         return
     simd.store(stream.states, 0, simd.splat(rans.INITIAL_STATE, np.uint32, LANES))
     luma, chroma = stream.symbols[:luma_symbols], stream.symbols[luma_symbols : stream.cursors[SYMBOLS]]
@@ -81,7 +86,7 @@ def encode(
 
 
 @direct_kernel
-def decode(band: Band, moving: Plane, bounds: Bounds, coder: RangeCoder, stream: Stream) -> None:
+def decode(band: Band, moving: Plane, bounds: Bounds, coder: RangeCoder, stream: SymbolStream) -> None:
     """Damage shows in what is left of the stream."""
     _set_tolerances(band.planes, moving, bounds)
     _code_side(band, coder, (band.models[0].weights, band.models[1].weights))
@@ -91,7 +96,7 @@ def decode(band: Band, moving: Plane, bounds: Bounds, coder: RangeCoder, stream:
 
 
 @inline
-def _set_tolerances(planes: Planes, moving: Plane, bounds: Bounds) -> None:
+def _set_tolerances(planes: PlaneStates, moving: Plane, bounds: Bounds) -> None:
     for index in range(planes.used):
         down, across = planes.chroma_shifts
         set_tolerances(planes.states[index].tolerance, moving, bounds, (down * (index > 0), across * (index > 0)))

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stillwatch_codec.buffers import aligned_zeros
 from stillwatch_codec.frame import MAX_SIDE
-from stillwatch_codec.jit import inline
+from stillwatch_codec.jit import aligned_zeros, inline
 from stillwatch_codec.stationary.planes import BLOCK
 
 WIDE = 32  # lanes predicted at once
@@ -31,10 +30,10 @@ _LAYER = LINES * LINE
 REFERENCE = WIDE
 BACKGROUND = REFERENCE + _LAYER
 CHANGE = BACKGROUND + _LAYER  # the coded sample less the reference
-SURPRISE = CHANGE + _LAYER  # the size of the coded residual, in quantiser steps
+MAGNITUDE = CHANGE + _LAYER  # the size of the coded residual, in quantiser steps
 # Single half lines of it: five for the strip, then three for the half line being coded.
-CODED, TOLERANCE, RECIPROCAL, HEAT, NEW_HEAT, VALUE, DRIFT, SYMBOL, _END = range(
-    SURPRISE + _LAYER, SURPRISE + _LAYER + 9 * HALF_LINE, HALF_LINE
+CODED, TOLERANCE, RECIPROCAL, HISTORY, NEW_HISTORY, VALUE, DRIFT, SYMBOL, _END = range(
+    MAGNITUDE + _LAYER, MAGNITUDE + _LAYER + 9 * HALF_LINE, HALF_LINE
 )
 
 # Layers of `Strip.samples`, whose lines are whole. `Strip.fine` has one, for the background.
@@ -48,7 +47,7 @@ class Strip(NamedTuple):
     lanes: NDArray[np.int16]
     samples: NDArray[np.uint8]
     fine: NDArray[np.int16]
-    above: NDArray[np.int16]  # [CHANGE | SURPRISE, half line, lane]: the last two lines of the strip before, unpacked
+    above: NDArray[np.int16]  # [CHANGE | MAGNITUDE, half line, lane]: the last two lines of the strip before, unpacked
     runs: NDArray[np.int64]  # [run of neighbouring blocks, its first column | the one after its last | its first lane]
 
 

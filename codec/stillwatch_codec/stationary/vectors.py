@@ -18,7 +18,7 @@ _NEARLY_EXACT = 200
 _EXPECTED_COST, _NEW_COST = 4, 8
 
 
-class Match(NamedTuple):
+class BlockMatch(NamedTuple):
     cost: int
     down: int
     across: int
@@ -34,12 +34,12 @@ def displaced_block(picture: Plane, site: Site, down: int, across: int) -> Vecto
 @routine
 def best_match(
     wanted: Vector, picture: Plane, site: Site, still_cost: int, hints: tuple[tuple[int, int], ...]
-) -> Match:
+) -> BlockMatch:
     """Tries the hints, of which the first is the cheapest to send, then whole samples downhill, then the fraction."""
-    best = Match(still_cost, 0, 0, still_cost)
+    best = BlockMatch(still_cost, 0, 0, still_cost)
     if hints[0] != (0, 0):
         best = _better(best, wanted, picture, site, hints[0], _EXPECTED_COST)
-    whole = Match(still_cost, 0, 0, still_cost)
+    whole = BlockMatch(still_cost, 0, 0, still_cost)
     if best.cost > _WALK_ABOVE:
         whole = _walk(whole, wanted, picture, site, hints)
         best = whole if whole.cost < best.cost else best
@@ -54,17 +54,21 @@ def best_match(
 
 
 @inline
-def _better(best: Match, wanted: Vector, picture: Plane, site: Site, vector: tuple[int, int], penalty: int) -> Match:
+def _better(
+    best: BlockMatch, wanted: Vector, picture: Plane, site: Site, vector: tuple[int, int], penalty: int
+) -> BlockMatch:
     down, across = vector
     if max(abs(down), abs(across)) > MAX_VECTOR:
         return best
     difference = simd.sad(wanted, displaced_block(picture, site, down, across))
     cost = difference + penalty + (3 * difference >> 4)  # a vector also spoils the prediction at the block's edges
-    return Match(cost, down, across, difference) if cost < best.cost else best
+    return BlockMatch(cost, down, across, difference) if cost < best.cost else best
 
 
 @inline
-def _walk(best: Match, wanted: Vector, picture: Plane, site: Site, hints: tuple[tuple[int, int], ...]) -> Match:
+def _walk(
+    best: BlockMatch, wanted: Vector, picture: Plane, site: Site, hints: tuple[tuple[int, int], ...]
+) -> BlockMatch:
     for down, across in hints:
         if (down + 2 & ~3) | (across + 2 & ~3):
             best = _better(best, wanted, picture, site, (down + 2 & ~3, across + 2 & ~3), _NEW_COST)
@@ -77,7 +81,7 @@ def _walk(best: Match, wanted: Vector, picture: Plane, site: Site, hints: tuple[
 
 
 @inline
-def _step(start: Match, wanted: Vector, picture: Plane, site: Site, step: int) -> Match:
+def _step(start: BlockMatch, wanted: Vector, picture: Plane, site: Site, step: int) -> BlockMatch:
     best = start
     for down, across in ((-step, 0), (step, 0), (0, -step), (0, step)):
         best = _better(best, wanted, picture, site, (start.down + down, start.across + across), _NEW_COST)
@@ -85,7 +89,7 @@ def _step(start: Match, wanted: Vector, picture: Plane, site: Site, step: int) -
 
 
 @inline
-def _fraction(wanted: Vector, picture: Plane, site: Site, whole: Match) -> tuple[int, int]:
+def _fraction(wanted: Vector, picture: Plane, site: Site, whole: BlockMatch) -> tuple[int, int]:
     """The shift that best explains the difference by the picture's gradients, as Lucas and Kanade find it."""
     quarter_y, quarter_x = locate(site, whole.down, whole.across)
     y, x = quarter_y >> 2, quarter_x >> 2

@@ -14,7 +14,7 @@ from stillwatch.archive.tape import Tape
 from stillwatch.store import StoreError
 from stillwatch.store.leases import LeaseLost
 from stillwatch.store.segments import Segment
-from stillwatch_codec.container.records import Coded, State
+from stillwatch_codec.container.records import PacketRecord, State
 from stillwatch_codec.decoder import Decoder
 from stillwatch_codec.errors import DecodeError
 
@@ -59,7 +59,7 @@ class ChainRecorder:
         self._latest_us = max(self._latest_us, decoder.header.time_us)
         if index >= self._next:
             self._next = index + 1
-            self._record(index, Coded(packet, decoder.header), decoder, decode_s)
+            self._record(index, PacketRecord(packet, decoder.header), decoder, decode_s)
         self._prepare(index + 1, decoder)
 
     async def sync(self, hurry: bool = False) -> int:
@@ -82,7 +82,7 @@ class ChainRecorder:
         self._abandon_drafts()
         await self._settler.close(min(keep_from_us, self._stored_us))
 
-    def _record(self, index: int, frame: Coded, decoder: Decoder, decode_s: float) -> None:
+    def _record(self, index: int, frame: PacketRecord, decoder: Decoder, decode_s: float) -> None:
         entry, self._entry = self._entry, None
         if self._custody.storage.no_room or not (self._open or entry or frame.header.key):
             self._finish_draft()

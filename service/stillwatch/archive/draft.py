@@ -7,7 +7,7 @@ import numpy as np
 from stillwatch.archive.desk import Desk, draft_name
 from stillwatch.archive.segment import LONGEST_US, SegmentWriter
 from stillwatch_codec.coder import Motion
-from stillwatch_codec.container.records import Coded, State
+from stillwatch_codec.container.records import PacketRecord, State
 
 # A seek decodes up to one whole segment, so a segment's length is counted in the CPU time that decoding it took.
 _SEEK_BUDGET_S = 0.5
@@ -39,7 +39,7 @@ class Draft:
         budget_s = _SEEK_BUDGET_S * (1 if pays else _MOST_BUDGETS)
         return self._seek_s >= budget_s or self.tally.end_us - self.tally.start_us >= LONGEST_US
 
-    def add(self, frame: Coded, motion: Motion | None, decode_s: float) -> None:
+    def add(self, frame: PacketRecord, motion: Motion | None, decode_s: float) -> None:
         self._writer.add(frame, _activity(motion))
         self._packet_bytes += len(frame.packet)
         self._seek_s += decode_s + _READING_S

@@ -12,9 +12,9 @@ from stillwatch.archive.tape import Tape
 from stillwatch.service import Service
 from stillwatch.store.segments import Segment
 from stillwatch_client.common.times import to_rfc3339
+from stillwatch_codec.bitstream.packet import Header
 from stillwatch_codec.errors import DecodeError
 from stillwatch_codec.frame import Frame
-from stillwatch_codec.packet import Header
 
 Result = TypeVar("Result")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from stillwatch.store.segments import Segment
 from stillwatch_client.common.times import SECOND_US
 from stillwatch_codec.container import Writer
-from stillwatch_codec.container.records import Coded, Note, State
+from stillwatch_codec.container.records import Note, PacketRecord, State
 from stillwatch_codec.errors import DecodeError
 
 VERSION = 1
@@ -26,7 +26,7 @@ class Tally:
         self._levels: dict[int, int] = {}
         self._bounds: tuple[int | None, int | None] = (None, None)
 
-    def add(self, frame: Coded, level: int) -> bool:
+    def add(self, frame: PacketRecord, level: int) -> bool:
         """True if `level` is the highest activity so far in its second."""
         header = self._header = frame.header
         if not self.frames:
@@ -60,7 +60,7 @@ class SegmentWriter:
         if entry:
             self._file.add(entry)
 
-    def add(self, frame: Coded, level: int) -> None:
+    def add(self, frame: PacketRecord, level: int) -> None:
         self._file.add(frame)
         if self.tally.add(frame, level):
             self._file.add(Note(bytes([level])))

@@ -7,7 +7,7 @@ from stillwatch.archive.segment import SegmentWriter, Tally, read_place, read_su
 from stillwatch.archive.shelf import Shelf
 from stillwatch.store.segments import Segment
 from stillwatch_codec.container import Reader
-from stillwatch_codec.container.records import Coded, Record, State
+from stillwatch_codec.container.records import PacketRecord, Record, State
 from stillwatch_codec.decoder import Decoder
 from stillwatch_codec.errors import DecodeError
 
@@ -17,7 +17,7 @@ class Tape:
 
     def __init__(self, path: Path) -> None:
         self.chain = self.first = -1
-        self.frames: list[Coded] = []
+        self.frames: list[PacketRecord] = []
         self.damage: DecodeError | None = None
         self._entry: State | None = None
         self._levels: dict[int, int] = {}
@@ -71,7 +71,7 @@ class Tape:
     def _take(self, record: Record) -> None:
         if self.first < 0:
             self.chain, self.first = read_place(record[0])
-        elif isinstance(record, Coded):
+        elif isinstance(record, PacketRecord):
             self.frames.append(record)
         elif isinstance(record, State):
             self._entry = self._entry if self.frames else record

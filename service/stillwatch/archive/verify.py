@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stillwatch.archive.shelf import Head, Sealed, Shelf, link_for
 from stillwatch_codec.container import Reader
-from stillwatch_codec.container.records import Coded, CutShort, State
+from stillwatch_codec.container.records import CutShort, PacketRecord, State
 from stillwatch_codec.decoder import Decoder
 from stillwatch_codec.errors import DecodeError
 
@@ -87,11 +87,11 @@ def check_file(path: Path, decode: bool) -> None:
             pass
 
 
-def checked_frames(reader: Reader, decode: bool) -> Iterator[Coded]:
+def checked_frames(reader: Reader, decode: bool) -> Iterator[PacketRecord]:
     """Goes on from every checkpoint, so that the pictures' own checks test those too."""
     decoder = Decoder()
     for record in reader.records():
-        if isinstance(record, Coded):
+        if isinstance(record, PacketRecord):
             if decode:
                 decoder.advance(record.packet)
             yield record

@@ -26,10 +26,10 @@ def run(args: argparse.Namespace) -> int:
     from stillwatch.cli.stw import mapper_for, reading
     from stillwatch_client.media import VideoWriter
     from stillwatch_client.terminal.progress import compile_progress, progress
-    from stillwatch_codec.container.records import Coded
+    from stillwatch_codec.container.records import PacketRecord
 
     with reading(args.input) as reader, compile_progress():
-        first = next((record.header for record in reader.records() if isinstance(record, Coded)), None)
+        first = next((record.header for record in reader.records() if isinstance(record, PacketRecord)), None)
         if first is None:
             raise DecodeError("the file holds no frames")
         start_us = first.time_us + round(args.start * 1e6) if args.start else None

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from stillwatch_codec.bitstream.packet import Chain
 from stillwatch_codec.container import Reader
 from stillwatch_codec.container.contents import Contents
-from stillwatch_codec.container.records import VERSION, Coded, Record, State
-from stillwatch_codec.packet import Chain
+from stillwatch_codec.container.records import VERSION, PacketRecord, Record, State
 
 _CHROMA = ("grey", "4:2:0", "4:2:2", "4:4:4")
 # Times in this range, the years 2001 to 9999, are taken for UTC. A clip's own start at 0.
@@ -25,7 +25,7 @@ class Survey:
         if isinstance(record, State):
             self._counts["checkpoints"] += 1
             self._counts["checkpoint_bytes"] += len(record.checkpoint)
-        elif isinstance(record, Coded):
+        elif isinstance(record, PacketRecord):
             header = record.header
             if header.chain != self._chain:
                 self._chain = header.chain

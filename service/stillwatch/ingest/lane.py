@@ -22,10 +22,10 @@ from stillwatch_client.protocol import ProtocolError
 from stillwatch_client.protocol.control import End, Gap, Open
 from stillwatch_client.protocol.lanes import Record
 from stillwatch_client.protocol.messages import WHOLE_CHAIN
+from stillwatch_codec.bitstream.packet import Header
 from stillwatch_codec.decoder import Decoder
 from stillwatch_codec.errors import DecodeError
 from stillwatch_codec.frame import Frame
-from stillwatch_codec.packet import Header
 
 if TYPE_CHECKING:
     from stillwatch.service import Service

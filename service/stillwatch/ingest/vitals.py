@@ -5,7 +5,7 @@ from stillwatch_client.common.meter import RateMeter
 from stillwatch_client.common.times import SECOND_US, now_us
 from stillwatch_client.protocol import ProtocolError
 from stillwatch_client.protocol.control import Report
-from stillwatch_codec.packet import Header
+from stillwatch_codec.bitstream.packet import Header
 
 _WINDOW_S = 5.0
 _BURST_S = 10.0

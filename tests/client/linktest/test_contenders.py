@@ -6,7 +6,7 @@ from stillwatch_client.linktest.clip import Clip
 from stillwatch_client.linktest.peers import VP8, X264, send_peer
 from stillwatch_client.linktest.scores import score, ssim
 from stillwatch_client.linktest.screen import Pacing, Screen
-from stillwatch_client.linktest.sending import Coded, Received
+from stillwatch_client.linktest.sending import Received, TimedPacket
 from tests.support.interpolation import panned, texture
 
 
@@ -21,7 +21,9 @@ def figures(clip, delay_of, pacing=Pacing.ON_ARRIVAL):
     """The score of exact frames, each of which arrives after its own delay or never."""
     sent = [(frame, delay_of(index)) for index, frame in enumerate(clip) if delay_of(index) is not None]
     times_s = np.maximum.accumulate([frame.time_us / 1e6 + delay_s for frame, delay_s in sent])
-    arrivals = [Delivery(time_s, Coded(frame.time_us, frame)) for time_s, (frame, _) in zip(times_s, sent, strict=True)]
+    arrivals = [
+        Delivery(time_s, TimedPacket(frame.time_us, frame)) for time_s, (frame, _) in zip(times_s, sent, strict=True)
+    ]
     result = score(Screen(clip, Received(arrivals, iter, 6000), pacing))
     return result.figures, np.array(result.psnrs)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stillwatch_codec.lean import contexts as at
-from stillwatch_codec.lean.canvas import trained
+from stillwatch_codec.lean.state import trained
 from tests.codec.lean import plain_tree_samples as samples
 from tests.codec.lean.plain_tree_samples import ABSENT, AVERAGED, BLENDED, INTRA, MATTED, MOVED, STILL, UNCOVERED
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stillwatch_codec.lean.canvas import trained
+from stillwatch_codec.lean.state import trained
 
 STILL, MOVED, AVERAGED, BLENDED, MATTED, UNCOVERED, INTRA, ABSENT = range(8)
 TAPS = [
@@ -110,8 +110,8 @@ def filtered(draft, previous, background, top, left, chroma, cell, step, edge_ki
     own, limit = at(0, 0), min((step + 16) >> 5, 63) + 1
     a, b, c, d = (abs(2 * own - at(y, x) - at(-y, -x)).sum() for y, x in [(0, 1), (1, 0), (1, 1), (1, -1)])
     activity = int(2 * (a + b) > step) + int(2 * (a + b) > 3 * step) + int(a + b > 5 * step)
-    first, second, grain = (a, b, 1) if max(a, b) * min(c, d) >= max(c, d) * min(a, b) else (c, d, 3)
-    grain = grain + (first > second) if 2 * max(first, second) > 3 * min(first, second) else 0
+    first, second, orientation = (a, b, 1) if max(a, b) * min(c, d) >= max(c, d) * min(a, b) else (c, d, 3)
+    orientation = orientation + (first > second) if 2 * max(first, second) > 3 * min(first, second) else 0
     family = 4 if cell.kind == INTRA else 2 * bool(cell.down or cell.across) + bool(cell.coded)
     line = (-3, -2, -1, 1, 2, 3)
     offsets = [(0, x) for x in line] + [(y, 0) for y in line] + [(1, 1), (-1, -1), (1, -1), (-1, 1)]
@@ -119,7 +119,7 @@ def filtered(draft, previous, background, top, left, chroma, cell, step, edge_ki
     for picture in (previous, background):
         difference = window(picture, top, left, 8, 8) - own
         taps.append(np.sign(difference) * np.minimum(abs(difference), (2 * limit - abs(difference)).clip(0)))
-    inner = np.tensordot(trained("block_weights")[((chroma * 5 + family) * 4 + activity) * 5 + grain], taps, 1)
+    inner = np.tensordot(trained("block_weights")[((chroma * 5 + family) * 4 + activity) * 5 + orientation], taps, 1)
     edges = trained("edge_weights")[[(chroma * 4 + activity) * 7 + kind for kind in edge_kinds]]
     by_column, by_row = (np.hstack([edges[first], edges[first + 1][::-1, ::-1]]) for first in (0, 2))
     outer = sum(taps[tap] * by_column[tap] + taps[6 + tap] * by_row[tap][:, None] for tap in range(6))

@@ -31,8 +31,8 @@ def play(frames, mapper=map, **options):
     return sizes, shown
 
 
-def psnr(wanted, got):
-    return cv2.PSNR(wanted.planes[0], got.planes[0])
+def psnr(target, got):
+    return cv2.PSNR(target.planes[0], got.planes[0])
 
 
 @pytest.mark.parametrize("chroma", Chroma)

@@ -6,13 +6,13 @@ import pytest
 from stillwatch_codec import Chroma, Format, Frame
 from stillwatch_codec.coder import Target
 from stillwatch_codec.jit import kernel
-from stillwatch_codec.lean.canvas import Canvas
 from stillwatch_codec.lean.decoder import TreeDecoder
+from stillwatch_codec.lean.distortion import SEARCH, satd, weighted_error
 from stillwatch_codec.lean.encoder import TreeEncoder
-from stillwatch_codec.lean.outlook import ERROR, FLICKER, FRAMES, SURPRISE
-from stillwatch_codec.lean.spectrum import analyse_plane
+from stillwatch_codec.lean.forward_transform import analyse_plane
+from stillwatch_codec.lean.state import CodingState
+from stillwatch_codec.lean.temporal_filter import DIFFERENCE, ERROR, FRAMES, INNOVATION
 from stillwatch_codec.lean.transform import STEPS, basis
-from stillwatch_codec.lean.trial import SEARCH, rough_error, weighted_error
 from tests.codec.lean.plain_tree import PlainDecoder
 from tests.support.scenes import scene
 
@@ -21,8 +21,8 @@ def assert_both_decoders_agree(format, payloads):
     fast, plain = TreeDecoder(format, map), PlainDecoder(format)
     for payload in filter(None, payloads):
         fast.decode(payload)
-        for got, wanted in zip(fast.planes, plain.decode(payload), strict=True):
-            np.testing.assert_array_equal(got, wanted)
+        for got, target in zip(fast.planes, plain.decode(payload), strict=True):
+            np.testing.assert_array_equal(got, target)
     return plain.kinds_seen
 
 
@@ -48,16 +48,16 @@ def test_the_plain_decoder_agrees_on_random_payloads(chroma):
 @kernel
 def measure_trial(searches, works):
     analyse_plane(searches[0], works[0], 0)
-    return rough_error(searches[0]), weighted_error(searches[0], works[0], 0)
+    return satd(searches[0]), weighted_error(searches[0], works[0], 0)
 
 
 @pytest.mark.parametrize(("side", "coded"), [(8, 2), (8, 1), (16, 1), (32, 1)])
 @pytest.mark.parametrize("extreme", [False, True])
 def test_the_encoder_measures_a_trial_as_plain_arithmetic_does(side, coded, extreme):
     chance, searches = np.random.default_rng(side), np.zeros(1, SEARCH)
-    wanted, samples = (chance.integers(0, top + 1, (side, side)) for top in (4080, 255))
+    target, samples = (chance.integers(0, top + 1, (side, side)) for top in (4080, 255))
     if extreme:
-        wanted[:], samples[:] = 4080, 0
+        target[:], samples[:] = 4080, 0
     by_cell, trial = chance.integers(1, 9, (side // 8, side // 8)), searches["trial"]
     roots, by_pair = by_cell.repeat(8, 0).repeat(8, 1), np.tile(by_cell.repeat(4, 1), 32 // side)
     trial["side"], trial["mode"]["coded"] = side, coded
@@ -65,11 +65,11 @@ def test_the_encoder_measures_a_trial_as_plain_arithmetic_does(side, coded, extr
         by_pair**2,
         16 * 0x10001 * by_pair,
     )
-    for field, block in ((searches["wanted"], wanted), (trial["samples"], samples)):
+    for field, block in ((searches["target"], target), (trial["samples"], samples)):
         field[0, 0, : side * side] = block.ravel()
-    rough, weighted = measure_trial(searches, Canvas(Format(32, 32, Chroma.GREY), map).slices[0])
+    rough, weighted = measure_trial(searches, CodingState(Format(32, 32, Chroma.GREY), map).slices[0])
 
-    miss, n = wanted - 16 * samples, side // coded
+    miss, n = target - 16 * samples, side // coded
     spectrum = basis(n) @ miss[:n, :n] @ basis(n).T / STEPS[0]
     got = searches["spectrum"][0, 512 * (coded - 1) :][: n * n]
     np.testing.assert_allclose(got, spectrum.ravel(), atol=0.3, rtol=1e-3)  # its waves are rounded to 12 bits
@@ -89,18 +89,19 @@ def test_the_outlook_follows_and_measures_as_plain_arithmetic_does(chroma):
     def means():
         shapes = frame.format.plane_shapes
         return [
-            encoder._watcher.outlook.means[plane, :rows, :columns] / 128 for plane, (rows, columns) in enumerate(shapes)
+            encoder._temporal_filter.filtered.means[plane, :rows, :columns] / 128
+            for plane, (rows, columns) in enumerate(shapes)
         ]
 
     def by_cell(first, second):
         squares = [(a.astype(float) - b) ** 2 for a, b in zip(first, second, strict=True)]
         return sum(square.reshape(8, len(square) // 8, 12, -1).sum(axis=(1, 3)) for square in squares)
 
-    before, previous = means(), Frame(encoder._canvas.planes_of(0)).copy()
+    before, previous = means(), Frame(encoder._state.planes_of(0)).copy()
     encoder.encode(frame, None, Target(30))
-    cells = encoder._watcher.outlook.cells[:, :8, :12]
-    np.testing.assert_allclose(cells[FLICKER], by_cell(frame.planes, last.planes), rtol=1e-5)
-    np.testing.assert_allclose(cells[SURPRISE], by_cell(frame.planes, before), rtol=0.02)
+    cells = encoder._temporal_filter.filtered.cells[:, :8, :12]
+    np.testing.assert_allclose(cells[DIFFERENCE], by_cell(frame.planes, last.planes), rtol=1e-5)
+    np.testing.assert_allclose(cells[INNOVATION], by_cell(frame.planes, before), rtol=0.02)
     np.testing.assert_allclose(cells[ERROR], by_cell(means(), previous.planes), rtol=0.02)
     frames = cells[FRAMES].repeat(8, 0).repeat(8, 1)
     assert frames.max() > 3

@@ -4,10 +4,9 @@ import cv2
 import numpy as np
 import pytest
 
-from stillwatch_codec.mask import background, exposure, patches, tiles
-from stillwatch_codec.mask.canvas import canvases, inside
-from stillwatch_codec.mask.cells import mark_cells
+from stillwatch_codec.mask import background, patches, tiles
 from stillwatch_codec.mask.difference import threshold_difference
+from stillwatch_codec.mask.padded import inside, mark_cells, padded_planes
 from stillwatch_codec.mask.regrow import regrow, vote
 from stillwatch_codec.mask.shrink import shrink
 
@@ -22,7 +21,7 @@ def random(height, width):
 
 
 def drawn(planes, dtype=np.uint8):
-    stack = canvases(len(planes), *planes[0].shape, dtype)
+    stack = padded_planes(len(planes), *planes[0].shape, dtype)
     inside(stack, *planes[0].shape)[:] = planes
     return stack
 
@@ -54,16 +53,16 @@ def differences(seen, known):
 
 def test_threshold_difference(random, height, width):
     now, before = random.choice([0, 10, 25, 26, 255], (2, height, width))
-    evidence, mask = canvases(2, height, width)
+    evidence, mask = padded_planes(2, height, width)
     threshold_difference(*drawn([now, before]), 25, evidence, mask, 0, height)
     assert np.array_equal([evidence, mask], drawn([np.minimum(abs(now - before), 25), abs(now - before) > 25]))
 
 
 @pytest.mark.parametrize("needed", [5, 6])
 def test_vote(random, height, width, needed):
-    ballots, (result,) = random.integers(0, 2, (height, width)), canvases(1, height, width)
-    wanted = around(ballots).sum(0) >= needed
-    assert vote(drawn([ballots])[0], needed, result, 0, height) == wanted.any()
+    marks, (result,) = random.integers(0, 2, (height, width)), padded_planes(1, height, width)
+    wanted = around(marks).sum(0) >= needed
+    assert vote(drawn([marks])[0], needed, result, 0, height) == wanted.any()
     assert np.array_equal(result, drawn([wanted])[0])
 
 
@@ -93,14 +92,14 @@ def test_shrink(random, height, width, down, across):
     wanted = average(whole[down // 4 :: down], whole[3 * down // 4 :: down])
     for _ in range(across.bit_length() - 1):
         wanted = average(wanted[:, ::2], wanted[:, 1::2])
-    (canvas,) = canvases(1, *wanted.shape)
-    shrink(plane, down, across, np.full(width + 256, 99, np.uint8), canvas, 0, len(wanted))
-    assert np.array_equal(canvas, drawn([wanted])[0])
+    (padded,) = padded_planes(1, *wanted.shape)
+    shrink(plane, down, across, np.full(width + 256, 99, np.uint8), padded, 0, len(wanted))
+    assert np.array_equal(padded, drawn([wanted])[0])
 
 
 def test_compare(random, height, width):
     known, seen = model_and_picture(random, height, width)
-    results = canvases(2, height, width)
+    results = padded_planes(2, height, width)
     background.compare(drawn(seen), drawn(known), height, *results)
     luma, colour = differences(seen, known)
     certain, likely = ((luma > known[3] // part) | (colour > known[4] // part) for part in (1, 2))
@@ -140,7 +139,7 @@ def test_fit_exposure(random, height, width):
     fit = (abs(seen - known)[0] <= 14) & ~mask
     level, change = known[0][fit], (seen - known)[0][fit]
     slope = np.mean((level - level.mean()) * change) / (level.var() + 100)
-    found = exposure.fit_exposure(drawn(seen), drawn(known), drawn([mask])[0], height, width)
+    found = background.fit_exposure(drawn(seen), drawn(known), drawn([mask])[0], height, width)
     assert found == pytest.approx((slope, change.mean() - slope * level.mean(), change.mean()))
 
 
@@ -148,7 +147,7 @@ def test_fit_exposure(random, height, width):
 def test_expose(random, height, width, slope, offset):
     known, seen = model_and_picture(random, height, width)
     mask, model, expected = random.random((height, width)) < 0.3, drawn(known * 128, np.int16), drawn(known)
-    exposure.expose(drawn(seen), drawn([mask])[0], model, expected, slope, offset)
+    background.expose(drawn(seen), drawn([mask])[0], model, expected, slope, offset)
     new = (known[0] * 128 + (known[0] * 128 * slope + 2**14 >> 15) + offset).clip(0, 255 * 128)
     helps = abs((new + 64 >> 7) - seen[0]) <= np.maximum(abs(known[0] - seen[0]), 3)
     wanted = np.where(helps | mask, new, known[0] * 128)
@@ -156,11 +155,13 @@ def test_expose(random, height, width, slope, offset):
     assert np.array_equal(inside(expected[0], height, width), wanted + 64 >> 7)
 
 
-def test_survey(random, height, width):
+def test_measure_tiles(random, height, width):
     known, seen = model_and_picture(random, height, width)
     mask, now, before = random.random((height, width)) < 0.6, seen[0], known[0]
     facts = np.zeros((-(-height // 8), -(-width // 8), tiles.FACTS), np.int32)
-    tiles.survey(drawn(seen), drawn(known), drawn([mask])[0], canvases(1, height, width)[0], facts, height, width, 40)
+    tiles.measure_tiles(
+        drawn(seen), drawn(known), drawn([mask])[0], padded_planes(1, height, width)[0], facts, height, width, 40
+    )
     paired = np.array([mask & shifted(np.ones_like(mask), *step) for step in CROSS])
     border = paired & ~np.array([shifted(mask, *step) for step in CROSS])
     step_now, step_before = (np.array([shifted(plane, *step) - plane for step in CROSS]) for plane in (now, before))

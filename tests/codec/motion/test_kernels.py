@@ -10,7 +10,7 @@ from stillwatch_codec.motion import refine, search
 from stillwatch_codec.motion.field import Pyramid, differences, estimate
 from stillwatch_codec.motion.padding import MARGIN, halve, pad, unpad
 from stillwatch_codec.motion.sampling import LEVEL, SAMPLES_LENGTH, SUBPIXELS, sample_window
-from stillwatch_codec.motion.scout import scout
+from stillwatch_codec.motion.search import wide_search
 from tests.support.interpolation import plain_window, texture
 
 SIZES = [(1, 1), (7, 33), (48, 64), (50, 131)]
@@ -93,7 +93,7 @@ def test_search():
     assert np.array_equal(vectors, expected)
 
 
-def test_scout():
+def test_wide_search():
     random = np.random.default_rng(3)
     source, target = pad(texture(64, 96)), pad(texture(64, 96, down=14, across=-22))
     moving, vectors = random.random((8, 12)) < 0.7, random.integers(-3, 4, (8, 12, 2), np.int32)
@@ -107,7 +107,7 @@ def test_scout():
         best, cost = min(places, key=costs.__getitem__), costs[tuple(corner + vectors[tuple(block)])]
         if cost >= 20 * 64 and 3 * costs[best] < cost:
             expected[tuple(block)] = best - corner
-    scout(search.Direction(source, target, vectors, hints), moving)
+    wide_search(search.Direction(source, target, vectors, hints), moving)
     assert expected.any() and np.array_equal(hints, expected)
 
 

@@ -64,7 +64,13 @@ class Plane:
         self.shape, self.rows, self.columns, self.model = (rows, columns), -(-rows // 8), -(-columns // 8), model
         self.picture, self.background = defaultdict(lambda: 128), defaultdict(lambda: 8192)
         self.former = defaultdict(lambda: 128)
-        self.idle, self.heat, self.strips, self.actions, self.vectors = Counter(), Counter(), Counter(), Counter(), {}
+        self.idle, self.history, self.strips, self.actions, self.vectors = (
+            Counter(),
+            Counter(),
+            Counter(),
+            Counter(),
+            {},
+        )
         self.first = True
 
     def read_blocks(self, reader):
@@ -122,14 +128,14 @@ class Plane:
             if action
             for at in samples_of(*block)
         }
-        change, surprise = Counter(), Counter()
+        change, magnitude = Counter(), Counter()
         for row in range(self.rows):
             coded, lanes = [column for column in range(self.columns) if self.actions[row, column] & 1], []
             for column in coded:
                 lanes += [None] * (bool(lanes) and column - 1 not in coded) + list(range(8 * column, 8 * column + 8, 2))
             lanes += [None] * (-len(lanes) % 16)
             for y, odd in itertools.product(range(8 * row, 8 * row + 8 if lanes else 0), (0, 1)):
-                known = (row, coded, change, surprise)
+                known = (row, coded, change, magnitude)
                 guesses = [x is not None and self.predict(y, x + odd, tolerances[row, x // 8], *known) for x in lanes]
                 tokens = stack.read_run(self.model.tables, [guess and guess[0] for guess in guesses])
                 for x, guess, token in zip(lanes, guesses, tokens, strict=True):
@@ -138,12 +144,12 @@ class Plane:
                         t = tolerances[row, x // 8]
                         residual = max(size * (2 * t + 1) - t, 0) * (-1) ** (token % 2 + (guess[2] < 0))
                         sample = escapes.pop(0) if token == 63 else clamp(guess[1] + residual, 0, 255)
-                        change[at], surprise[at], new[at] = sample - new[at], size, sample
+                        change[at], magnitude[at], new[at] = sample - new[at], size, sample
             for x in set(lanes) - {None}:
-                self.heat[row, x // 2] = (sum(surprise[8 * row + i // 2, x + i % 2] for i in range(16)) + 2) >> 2
+                self.history[row, x // 2] = (sum(magnitude[8 * row + i // 2, x + i % 2] for i in range(16)) + 2) >> 2
         return new
 
-    def predict(self, y, x, tolerance, row, coded, changes, surprises):
+    def predict(self, y, x, tolerance, row, coded, changes, magnitudes):
         """The context, the guess and the drift."""
 
         def r(dy, dx):
@@ -157,18 +163,20 @@ class Plane:
         def b(dy, dx):
             return self.background[self.inside(y + dy, x + dx)]
 
-        odd, c, heat = x % 2, r(0, 0), self.heat[row, x // 2]
+        odd, c, history = x % 2, r(0, 0), self.history[row, x // 2]
         near = [(-1, 0), (-1, -1), (-1, 1), *([(0, -1), (0, 1)] if odd else [(-1, -2), (-1, 2)]), (-2, 0)]
-        d, s = ([layer[y + dy, x + dx] * ((x + dx) // 8 in coded) for dy, dx in near] for layer in (changes, surprises))
+        d, s = (
+            [layer[y + dy, x + dx] * ((x + dx) // 8 in coded) for dy, dx in near] for layer in (changes, magnitudes)
+        )
         taps = [*d, *(r(*at) - c for at in [*near[:3], (0, -1), (0, 1), (1, 0)]), r(1, -1) + r(1, 1) - 2 * c]
         taps = [*(64 * tap for tap in taps), b(0, 0) - 64 * c, b(-1, 0) - 64 * c, b(0, -1) + b(0, 1) - 128 * c]
-        surprise = 2 * s[0] + s[1] + s[2] + s[5] + ((s[3] + s[4]) << odd)
+        magnitude = 2 * s[0] + s[1] + s[2] + s[5] + ((s[3] + s[4]) << odd)
         change = 2 * abs(d[0]) + abs(d[1]) + abs(d[2]) + ((abs(d[3]) + abs(d[4])) << odd)
         texture = min(sum(abs(taps[tap]) for tap in (6, 9, 10, 11)) >> 8, 3 if tolerance else 15)
-        v = surprise + texture + (heat >> 1 if y % 8 else heat)
-        loudness = entry(SMALL, v) + entry(MEDIUM, v >> 2) + entry(LARGE, v >> 4)
-        kind = 1 + entry(CLASS, loudness) + (change > surprise + 1) + (change > 3 * surprise + 4) if change else 0
-        energy = 3 + loudness if change else min(heat, 2)
+        v = magnitude + texture + (history >> 1 if y % 8 else history)
+        activity = entry(SMALL, v) + entry(MEDIUM, v >> 2) + entry(LARGE, v >> 4)
+        kind = 1 + entry(CLASS, activity) + (change > magnitude + 1) + (change > 3 * magnitude + 4) if change else 0
+        energy = 3 + activity if change else min(history, 2)
         drift = sum((tap * weight + 64) >> 7 for tap, weight in zip(taps, self.model.weights[odd][kind], strict=True))
         drift = clamp((drift + 32768) % 65536 - 32768, -32000, 32000)
         steps, eighths = (abs(drift) + 16) >> 5, abs(drift) >> 2

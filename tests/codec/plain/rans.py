@@ -12,7 +12,7 @@ DECAY = [
 
 class Tables:
     def __init__(self):
-        self.learnt, self.fresh, self.runs, self.counted, self.lesson = {}, defaultdict(Counter), 0, 0, 0
+        self.learnt, self.fresh, self.runs, self.counted, self.next_update = {}, defaultdict(Counter), 0, 0, 0
         self.edges = {}
 
     def edges_of(self, context):
@@ -37,8 +37,8 @@ class Tables:
         self.counted += len(contexts) // 16
 
     def learn(self):
-        if self.counted >= self.lesson:
-            self.lesson = self.counted + min(16 + (self.counted >> 2), 2048)
+        if self.counted >= self.next_update:
+            self.next_update = self.counted + min(16 + (self.counted >> 2), 2048)
             for context, fresh in self.fresh.items():
                 if fresh.total() >= (sum(self.learnt[context]) >> 4) + 8:
                     counts = [count + fresh.pop(token, 0) for token, count in enumerate(self.learnt[context])]

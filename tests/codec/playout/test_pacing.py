@@ -81,14 +81,13 @@ def test_the_buffer_grows_to_absorb_jitter_and_shrinks_when_it_ends():
 def test_with_smoothing_off_each_frame_is_shown_as_it_arrives():
     arrivals, playout = stream(5, 3, jitter_us=90_000), Playout(smooth=False)
     assert [(time, result.frame) for time, result in play(playout, arrivals)] == arrivals
-    assert playout.wait_us == 0
 
 
 def test_the_switch_acts_at_once():
     playout, arrivals = Playout(), stream(5, 4)
     play(playout, arrivals[:9])
     playout.push(arrivals[9][1], arrivals[9][0])
-    assert playout.wait_us > SECOND / 10
+    assert playout._delay_us - playout._estimate.shortest_us > SECOND / 10
     playout.smooth = False
     assert playout.pull(playout.next_us).frame is arrivals[9][1] and playout.next_us is None
     playout.smooth = True
@@ -138,7 +137,7 @@ def test_frames_held_back_by_the_sender_do_not_grow_the_buffer():
         held = frame.time_us > SECOND
         playout.push(frame, arrival_us + held * SECOND, prompt=not held)
         playout.pull(arrival_us + held * SECOND)
-    assert playout.wait_us == 0
+    assert playout._delay_us <= playout._estimate.shortest_us
 
 
 def test_memory_is_bounded_when_nobody_pulls():

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from stillwatch_codec import Chroma
-from stillwatch_codec.motion.field import Field
+from stillwatch_codec.motion.field import MotionField
 from stillwatch_codec.motion.padding import MARGIN
 from stillwatch_codec.motion.sampling import SUBPIXELS
-from stillwatch_codec.playout.canvas import LEAST_DOUBT, new_canvas, new_scratch
-from stillwatch_codec.playout.finishing import BACKGROUND_DOUBT, Stillness, blend, finish
+from stillwatch_codec.playout.accumulator import LEAST_UNCERTAINTY, new_accumulator, new_scratch
+from stillwatch_codec.playout.finishing import BACKGROUND_UNCERTAINTY, Stillness, blend, finish
 from stillwatch_codec.playout.painting import TAPER, paint
 from stillwatch_codec.playout.patches import PATCH, Paths, project
 from stillwatch_codec.playout.picture import Picture, empty_planes
@@ -17,12 +17,12 @@ from tests.support.interpolation import panned, plain_window
 SHARE = 0.3
 
 
-def trust(first, second, doubt):
+def confidence(first, second, uncertainty):
     errors = abs(first.astype(float) - second)
     for _ in range(3):
         wide = np.pad(errors, 1, "edge")
         errors = sum(wide[y : y + 16, x : x + 16] for y, x in np.ndindex(3, 3)) / 9
-    return 1 / (errors + doubt) ** 2
+    return 1 / (errors + uncertainty) ** 2
 
 
 def bilinear(chroma, corner, shifts):
@@ -44,7 +44,7 @@ def places(y, x, shifts):
 
 def pair(chroma):
     first, second = (Picture(panned(0, shift, chroma=chroma)) for shift in (0, 2))
-    return first.planes, second.planes, new_canvas(first.frame.format, first.planes)
+    return first.planes, second.planes, new_accumulator(first.frame.format, first.planes)
 
 
 def test_blend_is_the_rounded_weighted_average():
@@ -55,10 +55,10 @@ def test_blend_is_the_rounded_weighted_average():
         assert np.array_equal(out, (first.astype(int) * (8 - eighths) + second.astype(int) * eighths + 4) // 8)
 
 
-def plain_patch(block, travel, vector, weight, doubt):
+def plain_patch(block, travel, vector, weight, uncertainty):
     corner = MARGIN - 4 + 8 * block + 2 * np.round(travel / (2 * SUBPIXELS))
     own = corner * SUBPIXELS - np.round(travel)
-    return (*corner, *own, *own + vector, weight, doubt)
+    return (*corner, *own, *own + vector, weight, uncertainty)
 
 
 @pytest.mark.parametrize("pace", [0.0, 0.5])
@@ -75,28 +75,32 @@ def test_project(pace):
         far = (block + np.round(going[at] / (8 * SUBPIXELS)).astype(int)).clip(0, (5, 8))
         miss = abs(returning[tuple(far)] + going[at]).sum() / SUBPIXELS
         weight = (1 + 0.2 * min(length / SUBPIXELS, 32)) / (1 + 0.3 * miss)
-        matched.append(plain_patch(block, travel, going[at], weight, LEAST_DOUBT + 1.5 * errors[at]))
+        matched.append(plain_patch(block, travel, going[at], weight, LEAST_UNCERTAINTY + 1.5 * errors[at]))
         if pace and errors[at] > 1.5 * onward_errors[at] + 0.5:
-            doubt = LEAST_DOUBT + 2 + 2 * onward_errors[at]
-            extrapolated.append(plain_patch(block, -SHARE * pace * onward[at], onward[at], 0.8 * (1 - SHARE), doubt))
+            uncertainty = LEAST_UNCERTAINTY + 2 + 2 * onward_errors[at]
+            extrapolated.append(
+                plain_patch(block, -SHARE * pace * onward[at], onward[at], 0.8 * (1 - SHARE), uncertainty)
+            )
     lists = np.zeros((2, moving.size), PATCH)
-    lengths = project(Paths(moving, Field(going, errors), returning, Field(onward, onward_errors), pace), SHARE, *lists)
+    lengths = project(
+        Paths(moving, MotionField(going, errors), returning, MotionField(onward, onward_errors), pace), SHARE, *lists
+    )
     for patches, length, expected in zip(lists, lengths, (matched, extrapolated), strict=True):
         np.testing.assert_allclose(patches[:length].tolist(), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("chroma", Chroma)
 def test_paint(chroma):
-    first, second, canvas = pair(chroma)
+    first, second, accumulator = pair(chroma)
     random = np.random.default_rng(0)
     patches = np.array(
         [(*2 * random.integers(10, 60, 2), *random.integers(520, 1700, 4), 2, 5) for _ in range(30)], PATCH
     )
-    luma, colour, weights = (np.zeros(sums.shape) for sums in canvas[:3])
-    for y, x, *corners, weight, doubt in patches.tolist():
+    luma, colour, weights = (np.zeros(sums.shape) for sums in accumulator[:3])
+    for y, x, *corners, weight, uncertainty in patches.tolist():
         window, chroma_window, thinned = places(y, x, chroma.shifts)
         own, other = plain_window(first.luma, *corners[:2]) / 32, plain_window(second.luma, *corners[2:]) / 32
-        trusted = weight * TAPER * trust(own, other, doubt)
+        trusted = weight * TAPER * confidence(own, other, uncertainty)
         weights[window] += trusted
         luma[window] += trusted * (own + SHARE * (other - own))
         if chroma is not Chroma.GREY:
@@ -105,25 +109,30 @@ def test_paint(chroma):
                 bilinear(second.chroma, corners[2:], chroma.shifts),
             )
             colour[chroma_window] += trusted[thinned] * (own + SHARE * (other - own))
-    paint(canvas, new_scratch(), first, second, patches, SHARE)
-    for got, expected in zip(canvas, (luma, colour, weights), strict=False):
+    paint(accumulator, new_scratch(), first, second, patches, SHARE)
+    for got, expected in zip(accumulator, (luma, colour, weights), strict=False):
         np.testing.assert_allclose(got, expected, rtol=0.02)
-    assert np.array_equal(canvas.painted, weights.reshape(len(canvas.painted), 16, -1, 16).any(axis=(1, 3)))
+    assert np.array_equal(accumulator.painted, weights.reshape(len(accumulator.painted), 16, -1, 16).any(axis=(1, 3)))
 
 
 @pytest.mark.parametrize("chroma", Chroma)
 def test_finish(chroma):
-    first, second, canvas = pair(chroma)
+    first, second, accumulator = pair(chroma)
     background, out = Picture(panned(0, 0.5)).planes.luma, empty_planes(panned(0, 0, chroma=chroma).format)
     priors = np.random.default_rng(0).uniform(0.1, 1, (2, 20, 28)).astype(np.float32)
     window, chroma_window, thinned = places(48, 64, chroma.shifts)
-    canvas.painted[3, 4], canvas.weights[window], canvas.luma[window], canvas.chroma[chroma_window] = True, 0.01, 2, 1
-    finish(canvas, new_scratch(), Stillness(first, second, background, *priors), SHARE, out)
+    (
+        accumulator.painted[3, 4],
+        accumulator.weights[window],
+        accumulator.luma[window],
+        accumulator.chroma[chroma_window],
+    ) = True, 0.01, 2, 1
+    finish(accumulator, new_scratch(), Stillness(first, second, background, *priors), SHARE, out)
 
     blends, backgrounds = (prior.repeat(8, 0).repeat(8, 1)[window] for prior in priors)
-    both = blends * trust(first.luma[window], second.luma[window], LEAST_DOUBT)
+    both = blends * confidence(first.luma[window], second.luma[window], LEAST_UNCERTAINTY)
     early, late = (
-        both * share + backgrounds * trust(planes.luma[window], background[window], BACKGROUND_DOUBT)
+        both * share + backgrounds * confidence(planes.luma[window], background[window], BACKGROUND_UNCERTAINTY)
         for planes, share in ((first, 1 - SHARE), (second, SHARE))
     )
     total = early + late + 0.01
@@ -131,4 +140,4 @@ def test_finish(chroma):
     if chroma is not Chroma.GREY:
         sums = 1 + early[thinned] * first.chroma[chroma_window] + late[thinned] * second.chroma[chroma_window]
         assert abs(out.chroma[chroma_window] - sums / total[thinned]).max() < 0.8
-    assert not any(array.any() for array in canvas[:4])
+    assert not any(array.any() for array in accumulator[:4])

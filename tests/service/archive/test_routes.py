@@ -9,7 +9,7 @@ from stillwatch.archive.playback import Playback
 from stillwatch_client.common.times import SECOND_US, from_rfc3339
 from stillwatch_client.media.images import encode_image
 from stillwatch_codec.container import Reader
-from stillwatch_codec.container.records import Coded
+from stillwatch_codec.container.records import PacketRecord
 from tests.support.recording import START_US, Chain, Recorded, assert_same, at, chain
 from tests.support.scenes import scene
 from tests.support.service import Frames
@@ -26,7 +26,7 @@ def two_chains(camera):
 
 def test_an_export_holds_the_packets_as_they_were_sent(two_chains):
     reader = Reader(io.BytesIO(two_chains.get("export.stw", start=at(3), end=at(112)).content))
-    packets = [record.packet for record in reader.records() if isinstance(record, Coded)]
+    packets = [record.packet for record in reader.records() if isinstance(record, PacketRecord)]
     assert packets == chain(25).packets[3:] + chain(15, 100, (32, 24)).packets[:13]
     assert_same(list(reader.frames()), chain(25).pictures[3:] + chain(15, 100, (32, 24)).pictures[:13])
     assert [point.frame for point in reader.contents().points] == [0, 7, 17, 22, 32]

@@ -20,8 +20,8 @@ from stillwatch_client.protocol.control import End, Hello, Open
 from stillwatch_client.protocol.lanes import LaneWriter
 from stillwatch_client.protocol.messages import Kind, control_message, message
 from stillwatch_codec import Encoder, Format
-from stillwatch_codec.fields import varint
-from stillwatch_codec.packet import pack, unpack, with_crc
+from stillwatch_codec.bitstream.fields import varint
+from stillwatch_codec.bitstream.packet import pack, unpack, with_crc
 from tests.support.live import CODEC
 from tests.support.metrics import scrape
 from tests.support.needs import require

@@ -5,7 +5,7 @@ from functools import partial
 from math import cos, sin
 from typing import NamedTuple
 
-from stillwatch_client.sources.demo.canvas import WIDTH, Canvas, Point
+from stillwatch_client.sources.demo.canvas import WIDTH, Painter, Point
 
 LOOP_S = 80
 REACH = 112  # no actor reaches further from its origin, sideways or up
@@ -13,7 +13,7 @@ _SHADE = 0x141826
 
 
 class Actor(NamedTuple):
-    draw: Callable[[Canvas, float], None]  # given the distance that it has covered
+    draw: Callable[[Painter, float], None]  # given the distance that it has covered
     enters_s: float
     speed: float  # units a second; negative goes left
     ground: float
@@ -27,7 +27,7 @@ class Actor(NamedTuple):
         return distance - margin if self.speed > 0 else WIDTH + margin - distance, self.ground
 
 
-def _person(canvas: Canvas, distance: float, *, coat: int, trousers: int, skin: int, hair: int) -> None:
+def _person(canvas: Painter, distance: float, *, coat: int, trousers: int, skin: int, hair: int) -> None:
     phase = distance / 10.5
     canvas.oval((7, 0), 19, 3, _SHADE, 0.28)
     body = canvas.placed((0, -abs(cos(phase)) * 1.5))
@@ -45,13 +45,13 @@ def _person(canvas: Canvas, distance: float, *, coat: int, trousers: int, skin: 
     _arm(body, -sin(phase), coat - 0x0C0C0C, skin)
 
 
-def _arm(canvas: Canvas, swing: float, sleeve: int, skin: int) -> None:
+def _arm(canvas: Painter, swing: float, sleeve: int, skin: int) -> None:
     hand = (1 + 11 * swing + 3, -35 - 3 * max(0.0, swing))
     canvas.stroke([(1, -56), (1 + 5 * swing, -45), hand], 4, sleeve)
     canvas.oval(hand, 2, 2.2, skin)
 
 
-def _car(canvas: Canvas, distance: float, *, paint: int) -> None:
+def _car(canvas: Painter, distance: float, *, paint: int) -> None:
     canvas.oval((5, -1), 100, 7, _SHADE, 0.45)
     roof = [(-72, -42), (-52, -64), (-38, -68), (8, -68), (20, -64), (46, -43)]
     canvas.polygon([(-88, -13), (-91, -24), (-87, -39), *roof, (80, -37), (90, -29), (91, -13)], paint)
@@ -62,7 +62,7 @@ def _car(canvas: Canvas, distance: float, *, paint: int) -> None:
     _running_gear(canvas, distance)
 
 
-def _van(canvas: Canvas, distance: float) -> None:
+def _van(canvas: Painter, distance: float) -> None:
     canvas.oval((5, -1), 102, 7, _SHADE, 0.45)
     outline = [(-91, -13), (-92, -88), (-87, -93), (38, -93), (48, -88), (68, -54), (88, -45), (92, -13)]
     canvas.polygon(outline, 0xF1F0EA)
@@ -74,7 +74,7 @@ def _van(canvas: Canvas, distance: float) -> None:
     _running_gear(canvas, distance)
 
 
-def _running_gear(canvas: Canvas, distance: float) -> None:
+def _running_gear(canvas: Painter, distance: float) -> None:
     canvas.box(-90, -21, 181, 8, _SHADE, 0.35)
     canvas.box(80, -35, 9, 6, 0xFFF3C4)
     canvas.box(-91, -36, 5, 8, 0xD9372B)

@@ -18,17 +18,17 @@ def rgb(colour: int) -> tuple[int, int, int]:
     return colour >> 16, colour >> 8 & 255, colour & 255
 
 
-class Canvas:
+class Painter:
     """Draws on an RGB `image`, where the point (0, 0) lies at pixel `origin` and a unit spans `scale` pixels."""
 
     def __init__(self, image: Image, scale: Point, origin: Point = (0, 0)) -> None:
         self.image, self._scale, self._origin = image, np.array(scale), np.array(origin)
 
-    def placed(self, at: Point, size: float = 1, facing: int = 1) -> "Canvas":
+    def placed(self, at: Point, size: float = 1, facing: int = 1) -> "Painter":
         """The same image with its origin moved to `at`, scaled, and mirrored if `facing` is -1."""
         across, down = self._scale * size
         x, y = self._origin + self._scale * at
-        return Canvas(self.image, (across * facing, down), (x, y))
+        return Painter(self.image, (across * facing, down), (x, y))
 
     def polygon(self, points: Sequence[Point], colour: int, opacity: float = 1) -> None:
         pixels = np.array(points) * self._scale + self._origin

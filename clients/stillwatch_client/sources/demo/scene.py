@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from stillwatch_client.sources.demo.actors import CAST, REACH
-from stillwatch_client.sources.demo.canvas import HEIGHT, WIDTH, Canvas, Image, Point
+from stillwatch_client.sources.demo.canvas import HEIGHT, WIDTH, Image, Painter, Point
 from stillwatch_client.sources.demo.street import draw_street
 from stillwatch_codec.frame import Chroma, Format, Frame, Plane
 
@@ -47,7 +47,7 @@ class DemoScene:
         (left, top), (right, bottom) = corners.astype(int) // 2 * 2
         if left == right or top == bottom:
             return
-        canvas = Canvas(self._street[top:bottom, left:right].copy(), self._scale, (-left, -top))
+        canvas = Painter(self._street[top:bottom, left:right].copy(), self._scale, (-left, -top))
         if clock_s is not None:
             canvas.box(10, 9, 232, 25, 0x10141C, 0.5)
             canvas.text(time.strftime("%Y-%m-%d  %H:%M:%S", time.localtime(clock_s)), (18, 28), 14, 0xFFFFFF)

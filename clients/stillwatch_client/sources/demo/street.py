@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from stillwatch_client.sources.demo.canvas import HEIGHT, WIDTH, Canvas, Image, rgb
+from stillwatch_client.sources.demo.canvas import HEIGHT, WIDTH, Image, Painter, rgb
 
 _GROUND = 352  # where the walls meet the pavement
 _KERB = 404
@@ -12,7 +12,7 @@ _SHADE = 0x1C2238
 
 def draw_street(width: int, height: int) -> Image:
     image = np.empty((2 * height, 2 * width, 3), np.uint8)
-    canvas = Canvas(image, (2 * width / WIDTH, 2 * height / HEIGHT))
+    canvas = Painter(image, (2 * width / WIDTH, 2 * height / HEIGHT))
     random = np.random.default_rng(7)
     _sky(canvas, random)
     _ground(canvas)
@@ -28,7 +28,7 @@ def draw_street(width: int, height: int) -> Image:
     return _weathered(np.asarray(cv2.resize(image, (width, height), interpolation=cv2.INTER_AREA), np.uint8), random)
 
 
-def _sky(canvas: Canvas, random: np.random.Generator) -> None:
+def _sky(canvas: Painter, random: np.random.Generator) -> None:
     depth = np.linspace(0, 1, len(canvas.image))
     stops = np.array([rgb(0x5B9BD5), rgb(0xA9CFE8), rgb(0xFBE3C0)])
     column = np.stack([np.interp(depth, (0, 0.25, 0.5), channel) for channel in stops.T], axis=-1).astype(np.uint8)
@@ -40,7 +40,7 @@ def _sky(canvas: Canvas, random: np.random.Generator) -> None:
         canvas.box(x, random.uniform(170, 230), 30, 200, 0xA5B4CB, 0.8)
 
 
-def _ground(canvas: Canvas) -> None:
+def _ground(canvas: Painter) -> None:
     canvas.box(0, _GROUND, WIDTH, _KERB - _GROUND, 0xC9BFB0)
     for y in (364, 381):
         canvas.stroke([(0, y), (WIDTH, y)], 0.7, 0xB2A89A)
@@ -57,7 +57,7 @@ def _ground(canvas: Canvas) -> None:
 
 
 def _house(
-    canvas: Canvas, random: np.random.Generator, left: float, width: float, top: float, wall: int, door: int
+    canvas: Painter, random: np.random.Generator, left: float, width: float, top: float, wall: int, door: int
 ) -> None:
     right = left + width
     canvas.box(left + 36, top - 50, 18, 30, 0x8C5444)
@@ -83,7 +83,7 @@ def _house(
     canvas.box(columns[1] - 25, 349, 50, 6, 0xA39B90)
 
 
-def _window(canvas: Canvas, lit: bool) -> None:
+def _window(canvas: Painter, lit: bool) -> None:
     canvas.box(-16, -2, 32, 40, 0xF6F1E7)
     canvas.box(-13, 1, 26, 34, 0xF7D489 if lit else 0x38506B)
     canvas.polygon([(-13, 1), (9, 1), (-13, 28)], 0xFFFFFF, 0.16)
@@ -92,7 +92,7 @@ def _window(canvas: Canvas, lit: bool) -> None:
     canvas.box(-18, 38, 37, 3, _SHADE, 0.3)
 
 
-def _shop(canvas: Canvas, left: float, width: float, name: str, paint: int) -> None:
+def _shop(canvas: Painter, left: float, width: float, name: str, paint: int) -> None:
     canvas.box(left + 6, 256, width - 15, _GROUND - 256, paint)
     canvas.text(name, (left + width / 2 - 6.5 * len(name), 272), 13, 0xF8EBC8)
     canvas.box(left + 16, 290, width - 84, 48, 0xF5D693)
@@ -109,7 +109,7 @@ def _shop(canvas: Canvas, left: float, width: float, name: str, paint: int) -> N
         canvas.oval((x + stripe / 2, 293), stripe / 2, 4.5, colour)
 
 
-def _garden(canvas: Canvas, random: np.random.Generator, left: int, width: int) -> None:
+def _garden(canvas: Painter, random: np.random.Generator, left: int, width: int) -> None:
     middle = left + width / 2
     canvas.box(left, 300, width, _GROUND - 300, 0x3C6540)
     canvas.polygon([(middle - 8, _GROUND), (middle - 4, 230), (middle + 4, 230), (middle + 8, _GROUND)], 0x5B4332)
@@ -128,7 +128,7 @@ def _garden(canvas: Canvas, random: np.random.Generator, left: int, width: int) 
     canvas.box(left, 342, width, 2.5, 0xDDD6C8)
 
 
-def _lamp(canvas: Canvas, x: float) -> None:
+def _lamp(canvas: Painter, x: float) -> None:
     """It stands against the walls, so that everything that moves passes in front of it."""
     canvas.oval((x + 8, 361), 14, 2.5, _SHADE, 0.25)
     canvas.stroke([(x, 358), (x, 226)], 3, 0x252B33)

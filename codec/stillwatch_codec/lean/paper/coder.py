@@ -13,13 +13,13 @@ from stillwatch_codec.lean.paper.dct_coder import DctCoder
 from stillwatch_codec.lean.paper.lattice import create_lattice
 from stillwatch_codec.lean.paper.layout import PredictingDecoder, PredictingEncoder
 from stillwatch_codec.lean.paper.overlap import Compensator
-from stillwatch_codec.lean.paper.residual import DEARER_TRIES
+from stillwatch_codec.lean.paper.residual import LAMBDA_FACTORS
 from stillwatch_codec.lean.paper.search import VectorSearch
 from stillwatch_codec.lean.paper.vectors import MAX_VECTOR, code_field, create_field
 from stillwatch_codec.lean.paper.wavelet_coder import WaveletCoder
 
 RESIDUAL_CODERS = {"dct": DctCoder, "wavelet": WaveletCoder}
-_ERROR_PER_BIT = 0.1  # in squared steps: the paper's λ = 100 is right for one step only
+_LAMBDA = 0.1  # in squared steps: the paper's λ = 100 is right for one step only
 
 
 class PaperEncoder(PredictingEncoder):
@@ -34,8 +34,8 @@ class PaperEncoder(PredictingEncoder):
 
     def _predict(self, frame: Frame, cells: Plane, step: float, max_bytes: int) -> bytes:
         field, started, self._started = self._field, self._started, True
-        for factor in DEARER_TRIES if started and cells.any() else ():
-            self._search.run(frame.planes[0], self.planes[0], cells, factor * _ERROR_PER_BIT * step**2)
+        for factor in LAMBDA_FACTORS if started and cells.any() else ():
+            self._search.run(frame.planes[0], self.planes[0], cells, factor * _LAMBDA * step**2)
             if not field.vectors.any():
                 break
             trial = field._replace(moved_before=field.moved_before.copy(), contexts=field.contexts.copy())

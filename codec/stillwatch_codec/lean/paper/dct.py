@@ -17,22 +17,22 @@ ZIGZAG = np.array(sorted(range(64), key=lambda i: (i // 8 + i % 8, i // 8 if (i 
 _FORWARD, _INVERSE = (np.tile(matrix, 8).astype(np.int32, order="C") for matrix in (BASIS.T, BASIS))
 _MAX_COEFFICIENT = 32767
 
-# The encoder's choices. Errors are in squared steps.
+# The encoder's choices, with errors in squared steps. Less rounding, or more of the others, drops more levels.
 _ROUNDING = 0.40
-_ERROR_PER_BIT = 0.11
-_BLOCK_BITS = 3.0
+_LAMBDA = 0.11
+_BLOCK_BITS, _LEVEL_BITS, _MOST_SIZE_BITS = 3.0, 3, 8
 _RUN_BITS = 1.4 * np.log2(np.arange(1, 65))
 
 
-class Blocks(NamedTuple):
+class DctBlocks(NamedTuple):
     levels: NDArray[np.int16]  # 64 for each block, in zigzag order
     counts: Plane  # how many of them count; 0 for a block that is not coded
     work: NDArray[np.int32]
 
 
-def create_blocks(differences: Differences) -> Blocks:
+def create_blocks(differences: Differences) -> DctBlocks:
     shape = len(differences) // 8, differences.shape[1] // 8
-    return Blocks(np.zeros((*shape, 64), np.int16), np.zeros(shape, np.uint8), np.zeros(64, np.int32))
+    return DctBlocks(np.zeros((*shape, 64), np.int16), np.zeros(shape, np.uint8), np.zeros(64, np.int32))
 
 
 @routine
@@ -46,7 +46,7 @@ def _transform(block: NDArray[np.int32], matrix: NDArray[np.int32], shifts: tupl
 
 
 @kernel
-def quantise(differences: Differences, step: int, blocks: Blocks) -> None:
+def quantise(differences: Differences, step: int, blocks: DctBlocks) -> None:
     least_energy = ((1 - _ROUNDING) * step / STEP_UNITS) ** 2  # below it every level is zero
     for row in range(blocks.counts.shape[0]):
         for column in range(blocks.counts.shape[1]):
@@ -61,8 +61,8 @@ def quantise(differences: Differences, step: int, blocks: Blocks) -> None:
 
 @routine
 def _choose_levels(coefficients: NDArray[np.int32], step: int, levels: NDArray[np.int16]) -> int:
-    """Rounds, then ends the block where the error saved most exceeds the price of the bits."""
-    profit, best, count, run = -_ERROR_PER_BIT * _BLOCK_BITS, 0.0, 0, 0
+    """Rounds, then ends the block where the error saved most exceeds the cost of the bits."""
+    profit, best, count, run = -_LAMBDA * _BLOCK_BITS, 0.0, 0, 0
     per_step = 1 / step
     for position in range(64):
         value = coefficients[ZIGZAG[position]]
@@ -70,7 +70,9 @@ def _choose_levels(coefficients: NDArray[np.int32], step: int, levels: NDArray[n
         level = int(size + _ROUNDING)
         levels[position] = level if value > 0 else -level
         if level:
-            profit += level * (2 * size - level) - _ERROR_PER_BIT * (3 + min(level, 8) + _RUN_BITS[run])
+            profit += level * (2 * size - level) - _LAMBDA * (
+                _LEVEL_BITS + min(level, _MOST_SIZE_BITS) + _RUN_BITS[run]
+            )
             if profit > best:
                 best, count = profit, position + 1
         run = 0 if level else run + 1
@@ -78,7 +80,7 @@ def _choose_levels(coefficients: NDArray[np.int32], step: int, levels: NDArray[n
 
 
 @kernel
-def reconstruct(blocks: Blocks, step: int, differences: Differences) -> None:
+def reconstruct(blocks: DctBlocks, step: int, differences: Differences) -> None:
     for row in range(blocks.counts.shape[0]):
         for column in range(blocks.counts.shape[1]):
             simd.store(blocks.work, 0, simd.splat(0, np.int32, 64))

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stillwatch_codec import simd
-from stillwatch_codec.cells import CellCoder
+from stillwatch_codec.bitstream.cells import CellCoder
 from stillwatch_codec.coder import CELL
 from stillwatch_codec.frame import Format, Plane
 from stillwatch_codec.jit import inline, kernel
-from stillwatch_codec.lean.paper.residual import DEARER_TRIES, plane_shifts
+from stillwatch_codec.lean.paper.residual import LAMBDA_FACTORS, plane_shifts
 
-_PRICE = 0.5  # of flattening a cell, in squared steps
+_COST = 0.5  # of flattening a cell, in squared steps: more saves bits, and leaves more trails
 
 
 class Flattener:
@@ -28,8 +28,8 @@ class Flattener:
         """Flattens those of `cells` whose luma then needs less mending."""
         _measure_gains(source, planes[0], cells, self._gains)
         before, contexts = self.map.cells, self.map.contexts.copy()
-        for factor in DEARER_TRIES:
-            chosen = (self._gains > factor * _PRICE * step**2).view(np.uint8)
+        for factor in LAMBDA_FACTORS:
+            chosen = (self._gains > factor * _COST * step**2).view(np.uint8)
             data = self.map.encode(chosen) if chosen.any() else None
             if data is None:
                 break

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stillwatch_codec.bitstream.fields import FieldReader, section
 from stillwatch_codec.coder import Motion, Target
 from stillwatch_codec.errors import DecodeError
-from stillwatch_codec.fields import FieldReader, section
 from stillwatch_codec.frame import Format, Frame, Plane
+from stillwatch_codec.lean.paper.bit_allocation import BitAllocator
 from stillwatch_codec.lean.paper.flattening import Flattener
 from stillwatch_codec.lean.paper.residual import ResidualCoder
-from stillwatch_codec.lean.paper.spending import Spender
 
 _UNLIMITED = 1 << 30
-_MOTION_SHARE, _FLATTENING_SHARE = 0.6, 0.15  # of the budget, at most
+_MOTION_SHARE, _FLATTENING_SHARE = 0.6, 0.15  # of the budget, at most: the rest is the residual's
 _LENGTH_BYTES = 2  # of two sections
 
 
@@ -26,16 +26,16 @@ def grey_planes(format: Format) -> tuple[Plane, ...]:
 class PredictingEncoder(ABC):
     def __init__(self, format: Format, residual: ResidualCoder) -> None:
         self.planes = grey_planes(format)
-        self._spender, self._flattener = Spender(format, residual), Flattener(format)
+        self._allocator, self._flattener = BitAllocator(format, residual), Flattener(format)
 
     def encode(self, frame: Frame, motion: Motion | None, target: Target) -> bytes:
         max_bytes = _UNLIMITED if target.max_bytes is None else target.max_bytes
-        room, step = max(max_bytes - _LENGTH_BYTES, 0), self._spender.step(target.quality)
-        cells = self._spender.changed_cells(frame, self.planes, motion, target.quality)
+        room, step = max(max_bytes - _LENGTH_BYTES, 0), self._allocator.step(target.quality)
+        cells = self._allocator.changed_cells(frame, self.planes, motion, target.quality)
         moves = self._predict(frame, cells, step, int(_MOTION_SHARE * room))
         flattened = self._flattener.encode(frame.planes[0], self.planes, cells, step, int(_FLATTENING_SHARE * room))
         head = section(moves) + section(flattened)
-        residual = self._spender.encode(frame, self.planes, cells, target.quality, max(max_bytes - len(head), 0))
+        residual = self._allocator.encode(frame, self.planes, cells, target.quality, max(max_bytes - len(head), 0))
         return head + residual if moves or flattened or residual else b""
 
     @abstractmethod

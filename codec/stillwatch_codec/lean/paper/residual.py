@@ -19,7 +19,7 @@ OCTAVE = 16  # scales, over which the quantiser's step doubles
 MAX_SCALE = 13 * OCTAVE - 1  # at which every DCT level is zero
 STEP_UNITS = 16  # steps and coefficients are in sixteenths of a sample
 _CHROMA_FINER = 10  # scales: errors of colour show as stains
-DEARER_TRIES = (1, 4, 16, 64)  # factors on the price of a bit, until side information fits its budget
+LAMBDA_FACTORS = (1, 4, 16, 64)  # tried in turn until side information fits its budget
 
 
 def step_of(scale: int) -> int:

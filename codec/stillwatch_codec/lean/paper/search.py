@@ -18,14 +18,15 @@ from stillwatch_codec.lean.paper.lattice import (
     padded_corner,
     window_corner,
 )
-from stillwatch_codec.lean.paper.vectors import MAX_VECTOR, Field, has_moved, predict
+from stillwatch_codec.lean.paper.vectors import MAX_VECTOR, VectorField, has_moved, predict
 from stillwatch_codec.motion.padding import MARGIN, pad
 
-# For each layer, its zones round the predicted vector as (reach, spacing).
+# For each layer, its zones round the predicted vector as (reach, spacing). Wider or denser ones take longer.
 _ZONES = ([(2, 1), (8, 2), (16, 4)], [(2, 1), (8, 2)], [(2, 1)])
 _COUNTED = 20  # differences up to this size have a frequency of their own
-_REMEMBERED = 20_000  # vectors for each layer, after which the older ones count half
-_SAMPLED_SHARE = 6  # of the first layer, for the global vector
+_REMEMBERED = 20_000  # vectors for each layer, after which the older ones count half: fewer adapt sooner
+_SAMPLED_SHARE = 6  # of the first layer, one block in so many gives the global vector: fewer are surer and slower
+_PRIOR_COUNT = 16  # of the predicted vector: more keeps the field smooth for longer, and learns later
 
 
 def _pattern(zones: list[tuple[int, int]]) -> NDArray[np.int64]:
@@ -52,11 +53,11 @@ class _Job(NamedTuple):
 class VectorSearch:
     """Minimises D + λR: the squared error under a block's window, and −log2 of its vector's frequency so far."""
 
-    def __init__(self, lattice: Lattice, field: Field) -> None:
+    def __init__(self, lattice: Lattice, field: VectorField) -> None:
         self._lattice, self._field = lattice, field
         self._blocks = [lattice.layers == layer for layer in range(LAYERS)]
         unlikeliness = (1 + abs(np.arange(-_COUNTED, _COUNTED + 1))) ** 2
-        self._prior = 16 / np.outer(unlikeliness, unlikeliness)
+        self._prior = _PRIOR_COUNT / np.outer(unlikeliness, unlikeliness)
         self._counts = np.zeros((LAYERS, *self._prior.shape))
         self._fresh_counts = np.zeros_like(self._counts)
         self._padded: tuple[Plane | None, Plane | None] = None, None
@@ -94,7 +95,7 @@ class VectorSearch:
 
 @kernel
 def _search_blocks(
-    job: _Job, lattice: Lattice, field: Field, blocks: NDArray[np.int64], counts: NDArray[np.float64]
+    job: _Job, lattice: Lattice, field: VectorField, blocks: NDArray[np.int64], counts: NDArray[np.float64]
 ) -> None:
     for block in blocks:
         row, column = block // lattice.layers.shape[1], block % lattice.layers.shape[1]

@@ -3,7 +3,10 @@
 The stream can end anywhere: both ends stop as soon as fewer than RESERVE of its bytes are left.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from stillwatch_codec.entropy.binary import (
     EVEN_ODDS,
@@ -14,27 +17,73 @@ from stillwatch_codec.entropy.binary import (
     code_with_chance,
     is_decoding,
 )
+from stillwatch_codec.frame import Format
 from stillwatch_codec.jit import inline, kernel, routine
-from stillwatch_codec.lean.paper.trees import (
-    FOUND,
-    POINTS,
-    SETS,
-    Trees,
-    append,
-    child_of,
-    depth_of,
-    first_child,
-    node_at,
-    place_of,
-)
-from stillwatch_codec.lean.paper.wavelet import LEVELS
+from stillwatch_codec.lean.paper.wavelet import LEVELS, Coefficients, root_shape
 
+POINTS, SETS, FOUND = range(3)  # the lists: insignificant points, insignificant sets, significant points
 RESERVE = 3  # bytes: a decision with its sign takes at most two, and finishing one
 
 # A point is coded from the list, as a new child, or as the last child when no sibling was significant.
 _LISTED, _CHILD, _LAST_CHILD = 0, 4, 8
 _DESCENDANTS, _GRANDCHILDREN, _REFINEMENT, _DEPTH_CONTEXTS = 12, 22, 27, 29
 CONTEXTS = 2 * (LEVELS + 1) * _DEPTH_CONTEXTS
+
+
+class Trees(NamedTuple):
+    """Arrays by (plane, y, x). Each has a spare row and column of zeros, which index −1 finds too."""
+
+    wanted: Coefficients  # the encoder's quantised coefficients
+    peaks: Coefficients  # the largest magnitude among each one's descendants
+    known: Coefficients  # what has been sent, in eighths of a step
+    split: NDArray[np.uint8]  # 1 once its descendants are significant
+    roots: NDArray[np.int64]  # the shape of each plane's lowest band
+    lists: NDArray[np.int32]
+    lengths: NDArray[np.int64]
+
+
+def create_trees(format: Format) -> Trees:
+    roots = np.array([root_shape(shape) for shape in format.plane_shapes])
+    whole, parents = ((len(roots), *((roots[0] << levels) + 1)) for levels in (LEVELS, LEVELS - 1))
+    wanted, peaks, known = (np.zeros(shape, np.int32) for shape in (whole, parents, whole))
+    lists = np.empty((3, roots.prod(axis=1).sum() << 2 * LEVELS), np.int32)
+    return Trees(wanted, peaks, known, np.zeros(parents, np.uint8), roots, lists, np.zeros(3, np.int64))
+
+
+@inline
+def node_at(depth: int, plane: int, y: int, x: int) -> int:
+    return depth << 28 | plane << 26 | y << 13 | x
+
+
+@inline
+def depth_of(node: int) -> int:
+    return node >> 28
+
+
+@inline
+def place_of(node: int) -> tuple[int, int, int]:
+    return node >> 26 & 3, node >> 13 & 8191, node & 8191
+
+
+@inline
+def first_child(node: int) -> int:
+    """A root has children 1 to 3, one in each of the coarsest high bands. Other parents have 0 to 3."""
+    return 0 if depth_of(node) else 1
+
+
+@inline
+def child_of(trees: Trees, node: int, index: int) -> int:
+    plane, y, x = place_of(node)
+    down, across = (y + (index >> 1), x + (index & 1))
+    if depth_of(node) == 0:
+        down, across = (index >> 1) * trees.roots[plane, 0], (index & 1) * trees.roots[plane, 1]
+    return node_at(depth_of(node) + 1, plane, y + down, x + across)
+
+
+@inline
+def append(trees: Trees, kind: int, entry: int) -> None:
+    trees.lists[kind, trees.lengths[kind]] = entry
+    trees.lengths[kind] += 1
 
 
 @kernel

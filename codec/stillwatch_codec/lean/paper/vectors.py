@@ -17,7 +17,7 @@ _DOWN, _ACROSS, _LAYER_CONTEXTS = 8, 8 + _LENGTH_CONTEXTS, 8 + 3 * _LENGTH_CONTE
 _OVERALL = LAYERS * _LAYER_CONTEXTS
 
 
-class Field(NamedTuple):
+class VectorField(NamedTuple):
     vectors: NDArray[np.int16]  # (down, across) from each block to where it was in the previous picture
     overall: NDArray[np.int16]  # the global vector
     moved_before: Plane  # the map of the last frame that had vectors
@@ -25,19 +25,21 @@ class Field(NamedTuple):
     sorted: NDArray[np.int16]  # work space for medians
 
 
-def create_field(lattice: Lattice) -> Field:
+def create_field(lattice: Lattice) -> VectorField:
     vectors = np.zeros((*lattice.layers.shape, 2), np.int16)
     contexts = new_contexts(_OVERALL + _LENGTH_CONTEXTS)
-    return Field(vectors, np.zeros(2, np.int16), np.zeros_like(lattice.layers), contexts, np.zeros((2, 8), np.int16))
+    return VectorField(
+        vectors, np.zeros(2, np.int16), np.zeros_like(lattice.layers), contexts, np.zeros((2, 8), np.int16)
+    )
 
 
 @inline
-def has_moved(field: Field, row: int, column: int) -> bool:
+def has_moved(field: VectorField, row: int, column: int) -> bool:
     return bool(field.vectors[row, column, 0] | field.vectors[row, column, 1])
 
 
 @routine
-def predict(lattice: Lattice, field: Field, row: int, column: int) -> tuple[int, int, int]:
+def predict(lattice: Lattice, field: VectorField, row: int, column: int) -> tuple[int, int, int]:
     """A block's predicted vector, and the context of its flag in the map."""
     rows, columns = lattice.layers.shape
     layer, count = lattice.layers[row, column], 0
@@ -64,7 +66,7 @@ def _median(ordered: NDArray[np.int16], count: int) -> int:
 
 
 @kernel
-def code_field(coder: RangeCoder, lattice: Lattice, field: Field) -> bool:
+def code_field(coder: RangeCoder, lattice: Lattice, field: VectorField) -> bool:
     """False if a vector is out of range."""
     for axis in range(2):
         overall = _code_difference(coder, field, int(np.int64(_OVERALL)), int(np.int64(field.overall[axis])))
@@ -80,7 +82,7 @@ def code_field(coder: RangeCoder, lattice: Lattice, field: Field) -> bool:
 
 
 @routine
-def _code_block(coder: RangeCoder, lattice: Lattice, field: Field, row: int, column: int) -> bool:
+def _code_block(coder: RangeCoder, lattice: Lattice, field: VectorField, row: int, column: int) -> bool:
     down, across, context = predict(lattice, field, row, column)
     vector, model = field.vectors[row, column], lattice.layers[row, column] * _LAYER_CONTEXTS
     field.moved_before[row, column] = code_bit(coder, field.contexts, context, has_moved(field, row, column))
@@ -94,5 +96,5 @@ def _code_block(coder: RangeCoder, lattice: Lattice, field: Field, row: int, col
 
 
 @inline
-def _code_difference(coder: RangeCoder, field: Field, first: int, value: int) -> int:
+def _code_difference(coder: RangeCoder, field: VectorField, first: int, value: int) -> int:
     return code_signed(coder, field.contexts, first, first + _LENGTH_CONTEXTS - 1, value)

@@ -1,6 +1,6 @@
 """The Cohen–Daubechies–Feauveau 9/7 wavelet by lifting, in integers and scaled to be nearly orthonormal.
 
-A canvas has room for a plane rounded up to whole trees. Each band starts where it would for that rounded size, and
+The array has room for a plane rounded up to whole trees. Each band starts where it would for that rounded size, and
 what the true size does not fill is zero.
 """
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stillwatch_codec.jit import inline, kernel, routine
 
-Canvas: TypeAlias = NDArray[np.int32]
+Coefficients: TypeAlias = NDArray[np.int32]
 
 LEVELS = 5
 # In 4096ths: the lifting steps, which change the odd and the even samples in turn, and the two bands' gains.
@@ -25,17 +25,17 @@ def root_shape(shape: tuple[int, int]) -> tuple[int, int]:
     return -(-shape[0] >> LEVELS), -(-shape[1] >> LEVELS)
 
 
-def analyse(canvas: Canvas, shape: tuple[int, int], work: Canvas) -> None:
-    """`work` has the canvas's shape, transposed."""
+def analyse(coefficients: Coefficients, shape: tuple[int, int], work: Coefficients) -> None:
+    """`work` has the coefficients' shape, transposed."""
     for rows, columns, half_rows, half_columns in _levels(shape):
-        _split(canvas, work, rows, columns, half_rows)
-        _split(work, canvas, columns, 2 * half_rows, half_columns)
+        _split(coefficients, work, rows, columns, half_rows)
+        _split(work, coefficients, columns, 2 * half_rows, half_columns)
 
 
-def synthesise(canvas: Canvas, shape: tuple[int, int], work: Canvas) -> None:
+def synthesise(coefficients: Coefficients, shape: tuple[int, int], work: Coefficients) -> None:
     for rows, columns, half_rows, half_columns in reversed(list(_levels(shape))):
-        _merge(canvas, work, columns, 2 * half_rows, half_columns)
-        _merge(work, canvas, rows, columns, half_rows)
+        _merge(coefficients, work, columns, 2 * half_rows, half_columns)
+        _merge(work, coefficients, rows, columns, half_rows)
 
 
 def _levels(shape: tuple[int, int]) -> Iterator[tuple[int, int, int, int]]:
@@ -52,7 +52,7 @@ def _times(value: int, factor: int) -> int:
 
 
 @routine
-def _lift(samples: Canvas, rows: int, columns: int, step: int, sign: int) -> None:
+def _lift(samples: Coefficients, rows: int, columns: int, step: int, sign: int) -> None:
     for y in range(1 - step % 2, rows if rows > 1 else 0, 2):
         above, row, below = samples[abs(y - 1)], samples[y], samples[y + 1 if y + 1 < rows else y - 1]
         for x in range(columns):
@@ -60,7 +60,7 @@ def _lift(samples: Canvas, rows: int, columns: int, step: int, sign: int) -> Non
 
 
 @kernel
-def _split(samples: Canvas, bands: Canvas, rows: int, columns: int, half: int) -> None:
+def _split(samples: Coefficients, bands: Coefficients, rows: int, columns: int, half: int) -> None:
     """Filters down the columns, and writes each as a row: its low band, and from `half` on its high band."""
     for step in range(len(LIFTS)):
         _lift(samples, rows, columns, step, int(np.int64(1)))
@@ -72,7 +72,7 @@ def _split(samples: Canvas, bands: Canvas, rows: int, columns: int, half: int) -
 
 
 @kernel
-def _merge(bands: Canvas, samples: Canvas, rows: int, columns: int, half: int) -> None:
+def _merge(bands: Coefficients, samples: Coefficients, rows: int, columns: int, half: int) -> None:
     for strip in range(0, columns, _STRIP):
         for y in range(rows):
             place, gain = (y >> 1) + (y & 1) * half, GAINS[1 - (y & 1)]

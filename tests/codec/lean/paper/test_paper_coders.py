@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from stillwatch_codec import Chroma, Format, Frame
-from stillwatch_codec.cells import CellCoder
+from stillwatch_codec.bitstream.cells import CellCoder
+from stillwatch_codec.bitstream.packet import Method
 from stillwatch_codec.coder import Motion, Target
-from stillwatch_codec.coders import create_decoder, create_encoder
 from stillwatch_codec.lean.paper.flattening import Flattener
 from stillwatch_codec.lean.paper.residual import plane_shifts
-from stillwatch_codec.packet import Method
+from stillwatch_codec.registry import create_decoder, create_encoder
 from tests.support.scenes import scene
 
 BLOCK_METHODS = [Method.HEX_DCT, Method.HEX_WAVELET, Method.SQUARE_DCT, Method.SQUARE_WAVELET]

@@ -116,7 +116,7 @@ def test_with_free_bits_no_neighbouring_vector_has_a_lower_plain_error(blocks):
 
 
 @both_shapes
-def test_dearer_bits_buy_fewer_vectors(blocks):
+def test_a_higher_lambda_gives_fewer_vectors(blocks):
     source, reference = texture(1)[:72, :96], texture(2)[:72, :96]
     moved = [searched(blocks, source, reference, None, weight)[1].vectors.any(axis=2).sum() for weight in (0, 3e4, 1e7)]
     assert moved[0] > moved[1] > moved[2] == 0

@@ -5,8 +5,8 @@ import pytest
 
 from stillwatch_codec import Chroma, DecodeError, Format
 from stillwatch_codec.lean.paper import dct, wavelet
+from stillwatch_codec.lean.paper.bit_allocation import subtract
 from stillwatch_codec.lean.paper.coder import RESIDUAL_CODERS
-from stillwatch_codec.lean.paper.spending import subtract
 from stillwatch_codec.lean.paper.wavelet_coder import WaveletCoder
 from tests.codec.lean.paper.plain_syntax import Spiht, read_levels
 from tests.codec.plain.range_coder import Reader
@@ -66,20 +66,20 @@ def test_the_forward_dct_equals_the_plain_product():
 @pytest.mark.parametrize("shape", [(1, 1), (2, 33), (45, 70), (64, 32)])
 def test_the_wavelet_equals_plain_lifting_and_nearly_inverts(shape):
     samples = np.random.default_rng(1).choice([-4080, 0, 17, 4080], shape)
-    canvas = np.zeros(np.array(wavelet.root_shape(shape)) * 32, np.int32)
-    canvas[: shape[0], : shape[1]] = samples
-    expected, work = canvas.astype(int), canvas.T.copy()
-    levels = [(*-(-np.array(shape) >> level), *np.array(canvas.shape) >> level) for level in range(5)]
+    coefficients = np.zeros(np.array(wavelet.root_shape(shape)) * 32, np.int32)
+    coefficients[: shape[0], : shape[1]] = samples
+    expected, work = coefficients.astype(int), coefficients.T.copy()
+    levels = [(*-(-np.array(shape) >> level), *np.array(coefficients.shape) >> level) for level in range(5)]
     for rows, columns, height, width in levels:
         expected[:height, :width] = plain_split(plain_split(expected[:rows, :columns], height // 2).T, width // 2).T
-    wavelet.analyse(canvas, shape, work)
-    assert np.array_equal(canvas, expected)
+    wavelet.analyse(coefficients, shape, work)
+    assert np.array_equal(coefficients, expected)
 
     for rows, columns, height, width in reversed(levels):
         expected[:rows, :columns] = plain_merge(plain_merge(expected[:height, :width].T, columns).T, rows)
-    wavelet.synthesise(canvas, shape, work)
-    assert np.array_equal(canvas[: shape[0], : shape[1]], expected[: shape[0], : shape[1]])
-    assert abs(canvas[: shape[0], : shape[1]] - samples).max() <= 12
+    wavelet.synthesise(coefficients, shape, work)
+    assert np.array_equal(coefficients[: shape[0], : shape[1]], expected[: shape[0], : shape[1]])
+    assert abs(coefficients[: shape[0], : shape[1]] - samples).max() <= 12
 
 
 def coded(coder_class, scale, max_bytes):
@@ -130,12 +130,12 @@ def test_a_dct_residual_decodes_as_specified(max_bytes):
 def test_a_wavelet_residual_decodes_as_specified(max_bytes):
     data, steps, shapes, planes = residual_of_a_scene("wavelet", max_bytes)
     roots = [wavelet.root_shape(shape) for shape in shapes]
-    canvases = [np.zeros((32 * h, 32 * w), np.int32) for h, w in roots]
+    padded = [np.zeros((32 * h, 32 * w), np.int32) for h, w in roots]
     for (plane, y, x), value in Spiht(data[2:], roots, data[1]).values.items():
-        canvases[plane][y, x] = np.sign(value) * (abs(value) * steps[plane] >> 3)
-    for canvas, (rows, columns), plane in zip(canvases, shapes, planes, strict=True):
-        wavelet.synthesise(canvas, (rows, columns), canvas.T.copy())
-        assert np.array_equal((canvas[:rows, :columns] + 8 >> 4).clip(-255, 255), plane[:rows, :columns])
+        padded[plane][y, x] = np.sign(value) * (abs(value) * steps[plane] >> 3)
+    for coefficients, (rows, columns), plane in zip(padded, shapes, planes, strict=True):
+        wavelet.synthesise(coefficients, (rows, columns), coefficients.T.copy())
+        assert np.array_equal((coefficients[:rows, :columns] + 8 >> 4).clip(-255, 255), plane[:rows, :columns])
 
 
 def test_spiht_fills_its_budget_to_the_byte():

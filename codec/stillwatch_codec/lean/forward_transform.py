@@ -7,8 +7,9 @@ import numpy as np
 
 from stillwatch_codec import simd
 from stillwatch_codec.jit import inline, routine
+from stillwatch_codec.lean.distortion import TARGET_BITS, Search
 from stillwatch_codec.lean.layout import TILE, Work
-from stillwatch_codec.lean.outlook import COLOUR_WEIGHT
+from stillwatch_codec.lean.temporal_filter import COLOUR_WEIGHT
 from stillwatch_codec.lean.transform import (
     SCAN_STRIDE,
     SCANS,
@@ -19,7 +20,6 @@ from stillwatch_codec.lean.transform import (
     step_of,
     transform_blocks,
 )
-from stillwatch_codec.lean.trial import WANTED_BITS, Search
 
 # For each size: from a place in the scan to one in the spectrum, and from there to one more than the place in the scan.
 PLACES = (SCANS // SCAN_STRIDE * np.array(SIDES)[:, None] + SCANS % SCAN_STRIDE).astype(np.uint16)
@@ -29,8 +29,14 @@ for _size, _side in enumerate(SIDES):
 _LOG_ENDS = np.log2(_ENDS).astype(np.float32)
 _WAVE_BITS = 12
 _QUARTERED_START = TILE * TILE // 2  # a whole tile is never quartered
+# A model of a residual's cost. Where it is too high leaves go without detail, and where too low they waste bits.
 _ROUNDING_ERROR = 0.08  # of a coded level, in squared steps
-_LEAST_USEFUL_BITS = 7  # no residual is worth coding for a smaller error than this many bits' worth
+_BLOCK_BITS, _LEVEL_BITS, _SPACING_BITS = 2, 1.6, 0.95  # the last for each doubling of the gaps between levels
+_NEGLIGIBLE_BITS, _EMPTY_BITS = 0.3, 0.5  # to say that there are no levels
+_LEAST_USEFUL_BITS = 7  # no residual is tried for a smaller error than this many bits' worth: more buys speed with size
+# Dead zones: steps, plus lambdas, plus lambdas for each doubling of the place in the scan. Wider ones drop more detail.
+_ESTIMATED_ZONE, _ESTIMATED_SLOPE = 0.55, 0.3  # with one lambda
+_TRIED_ZONE, _TRIED_LAMBDAS, _TRIED_SLOPE = 0.5, 0.7, 0.35
 
 
 def _forward(side: int) -> Callable[..., Any]:
@@ -40,10 +46,10 @@ def _forward(side: int) -> Callable[..., Any]:
 
     @inline
     def folded_rows(search: Search, plane: int, upper: int, lower: int) -> tuple[simd.Vector, simd.Vector]:
-        first = simd.load(search.wanted, (plane, upper), side)
-        first -= simd.load(search.trial.samples, (plane, upper), side) << WANTED_BITS
-        second = simd.load(search.wanted, (plane, lower), side)
-        second -= simd.load(search.trial.samples, (plane, lower), side) << WANTED_BITS
+        first = simd.load(search.target, (plane, upper), side)
+        first -= simd.load(search.trial.samples, (plane, upper), side) << TARGET_BITS
+        second = simd.load(search.target, (plane, lower), side)
+        second -= simd.load(search.trial.samples, (plane, lower), side) << TARGET_BITS
         return first + second, first - second
 
     doubled = 2 * side
@@ -104,10 +110,10 @@ def analyse_plane(search: Search, work: Work, plane: int) -> None:
 
 
 @inline
-def price_in_steps(search: Search, plane: int) -> float:
-    """Of a bit, in squared steps, once the plane is analysed."""
+def lambda_in_steps(search: Search, plane: int) -> float:
+    """In squared steps, once the plane is analysed."""
     weight = search.weight + (COLOUR_WEIGHT if plane else 0)
-    return float(search.bit_price / weight * (16 * search.per_step) ** 2)
+    return float(search.lambda_ / weight * (16 * search.per_step) ** 2)
 
 
 @inline
@@ -116,11 +122,11 @@ def _rough_log2(values: simd.Vector) -> simd.Vector:
 
 
 @routine
-def last_worthwhile(search: Search, first: int, side: int, price: float) -> int:
+def last_worthwhile(search: Search, first: int, side: int, lambda_: float) -> int:
     """The end of the last coefficient that might pay for itself. The later in the scan, the larger it must be."""
-    last = simd.splat(0, np.int32, 16)
+    last, zone = simd.splat(0, np.int32, 16), _TRIED_ZONE + _TRIED_LAMBDAS * lambda_
     for at in range(0, side * side, 16):
-        least = simd.load(_LOG_ENDS, (size_class(side), at), 16) * (0.35 * price) + (0.5 + 0.7 * price)
+        least = simd.load(_LOG_ENDS, (size_class(side), at), 16) * (_TRIED_SLOPE * lambda_) + zone
         large = abs(simd.load(search.spectrum, first + at, 16)) > least
         last = simd.maximum(last, simd.select(large, simd.load(_ENDS, (size_class(side), at), 16), 0))
     return int(simd.largest(last))
@@ -128,39 +134,39 @@ def last_worthwhile(search: Search, first: int, side: int, price: float) -> int:
 
 @inline
 def is_negligible(search: Search, plane: int) -> bool:
-    return bool(search.plain_errors[plane] < _LEAST_USEFUL_BITS * search.bit_price)
+    return bool(search.plain_errors[plane] < _LEAST_USEFUL_BITS * search.lambda_)
 
 
 @routine
 def estimate_plane(search: Search, work: Work, plane: int) -> float:
-    """About the error that a plane's residual would leave, plus the price of its bits."""
+    """About the error that a plane's residual would leave, plus the cost of its bits."""
     if is_negligible(search, plane):
-        return float(search.plain_errors[plane] + 0.3 * search.bit_price)
+        return float(search.plain_errors[plane] + _NEGLIGIBLE_BITS * search.lambda_)
     side, count = transform_blocks(work, search.trial, plane)
     analyse_plane(search, work, plane)
-    price, cost = price_in_steps(search, plane), 0.0
+    lambda_, cost = lambda_in_steps(search, plane), 0.0
     for index in range(count):
-        cost += _estimate_block(search, spectrum_start(side, count, index), side, price)
-    return float(min(cost * (search.bit_price / price), search.plain_errors[plane] + 0.5 * search.bit_price))
+        cost += _estimate_block(search, spectrum_start(side, count, index), side, lambda_)
+    return float(min(cost * (search.lambda_ / lambda_), search.plain_errors[plane] + _EMPTY_BITS * search.lambda_))
 
 
 @inline
-def _estimate_block(search: Search, first: int, side: int, price: float) -> float:
+def _estimate_block(search: Search, first: int, side: int, lambda_: float) -> float:
     """In squared steps. Each level pays for its sign, its size, and its place among the zeros around it."""
     dropped = whole = simd.splat(0, np.float32, 16)
     sizes = reach = simd.splat(0, np.int32, 16)
-    count = 0
+    count, zone, slope = 0, _ESTIMATED_ZONE + lambda_, _ESTIMATED_SLOPE * lambda_
     for at in range(0, side * side, 16):
         magnitudes = abs(simd.load(search.spectrum, first + at, 16))
-        large = magnitudes > simd.load(_LOG_ENDS, (size_class(side), at), 16) * (0.3 * price) + (0.55 + price)
+        large = magnitudes > simd.load(_LOG_ENDS, (size_class(side), at), 16) * slope + zone
         whole += magnitudes * magnitudes
         dropped = simd.select(large, dropped, dropped + magnitudes * magnitudes)
         count += simd.count(large)
         sizes += simd.maximum((simd.bitcast(magnitudes, np.int32) >> 15) - (127 << 8), 0)  # about 256 × log₂
         reach += simd.select(large, simd.load(_ENDS, (size_class(side), at), 16), 0)
-    empty = simd.total(whole) + 0.5 * price
+    empty = simd.total(whole) + _EMPTY_BITS * lambda_
     if count == 0:
         return float(empty)
     spacing = simd.lane(_rough_log2(simd.splat(1 + 2 * simd.total(reach) / (count * count), np.float32, 4)), 0)
-    cost = simd.total(dropped + simd.cast(sizes, np.float32) * (price / 128)) + _ROUNDING_ERROR * count
-    return float(min(empty, cost + price * (2 + count * (1.6 + 0.95 * spacing))))
+    cost = simd.total(dropped + simd.cast(sizes, np.float32) * (lambda_ / 128)) + _ROUNDING_ERROR * count
+    return float(min(empty, cost + lambda_ * (_BLOCK_BITS + count * (_LEVEL_BITS + _SPACING_BITS * spacing))))

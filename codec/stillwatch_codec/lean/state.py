@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stillwatch_codec.buffers import aligned_zeros
 from stillwatch_codec.coder import Mapper
 from stillwatch_codec.frame import Format, Plane
+from stillwatch_codec.jit import aligned_zeros
 from stillwatch_codec.lean.layout import (
     ABSENT,
     MARGIN,
@@ -30,8 +30,7 @@ from stillwatch_codec.lean.lighting import Relighting, relight_slice
 from stillwatch_codec.lean.tiles import publish_slice
 
 _GREY = 128
-_TILES_PER_SLICE = 600
-_MOST_SLICES = 16
+_TILES_PER_SLICE, _MOST_SLICES = 600, 16  # more slices use more cores, and each learns its contexts alone
 
 
 @functools.cache
@@ -40,11 +39,11 @@ def trained(name: str) -> NDArray[np.int64]:
     return np.array(json.loads(resources.files(__package__).joinpath("trained.json").read_text())[name])
 
 
-class Canvas:
+class CodingState:
     def __init__(self, format: Format, mapper: Mapper) -> None:
         self.format, self._mapper = format, mapper
         self.rows, self.columns = -(-format.height // TILE), -(-format.width // TILE)
-        self.fresh = True  # no picture has been published yet
+        self.key = True  # no picture has been published yet
         # An odd number of tiles to a row keeps a block's rows from crowding into a few sets of the cache.
         shape = (PLANE_SLOTS, self.rows * TILE + 2 * MARGIN, ((self.columns + 1) | 1) * TILE + 2 * MARGIN)
         self.pictures = aligned_zeros(shape, np.uint8)
@@ -78,8 +77,8 @@ class Canvas:
         return [job(0)] if len(self.slices) == 1 else list(self._mapper(job, range(len(self.slices))))
 
     def publish(self) -> None:
-        self.each_slice(lambda at: publish_slice(self.slices[at], self.pictures, self.cells, self.changes, self.fresh))
-        self.fresh = False
+        self.each_slice(lambda at: publish_slice(self.slices[at], self.pictures, self.cells, self.changes, self.key))
+        self.key = False
 
     def _new_works(self) -> Records:
         share = self.rows * self.columns // _TILES_PER_SLICE

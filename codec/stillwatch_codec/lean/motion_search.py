@@ -7,17 +7,13 @@ from stillwatch_codec.coder import CELL
 from stillwatch_codec.jit import inline, routine
 from stillwatch_codec.lean.bins import floor_log2
 from stillwatch_codec.lean.blocks import leaf_area
-from stillwatch_codec.lean.layout import (
-    MARGIN,
-    MAX_VECTOR,
-    PREVIOUS,
-    TILE,
-    Pictures,
-    Work,
-)
-from stillwatch_codec.lean.trial import WANTED_BITS, Search, shortfall
+from stillwatch_codec.lean.distortion import TARGET_BITS, Search
+from stillwatch_codec.lean.layout import MARGIN, MAX_VECTOR, PREVIOUS, TILE, Pictures, Work
 
 _RING = np.array([(0, 1), (1, 0), (0, -1), (-1, 0), (1, 1), (1, -1), (-1, -1), (-1, 1)])
+_RING_RADII = (3, 7, 14, 28)  # more of them find more fast things, and take longer
+_RING_BITS = 12  # for each row of a leaf: a better match is not looked for in rings. More buys speed with size
+_DAMPING_LAMBDAS = 8  # more keeps a flat leaf's vector from following noise, and makes each gradient step fall short
 
 
 @routine
@@ -33,8 +29,8 @@ def nearest_candidate(work: Work, down: int, across: int) -> tuple[int, int]:
 
 
 @routine
-def slide(search: Search) -> tuple[int, int]:
-    """The step, in quarters of a sample, that the gradients say would bring the trial closest to what is wanted."""
+def gradient_step(search: Search) -> tuple[int, int]:
+    """The step, in quarters of a sample, that the gradients say would bring the trial closest to its target."""
     side, samples, mode = search.trial.side, search.trial.samples, search.trial.mode
     xx = xy = yy = xr = yr = simd.splat(0, np.int32, 8)
     for at in range(side, side * (side - 1), 16):
@@ -42,14 +38,11 @@ def slide(search: Search) -> tuple[int, int]:
         across = simd.load(samples, (0, at + 1), 16) - simd.load(samples, (0, at - 1), 16)
         across = simd.select((column > 0) & (column < side - 1), across, 0)
         down = simd.load(samples, (0, at + side), 16) - simd.load(samples, (0, at - side), 16)
-        miss = shortfall(search, 0, at) >> 2
-        xx, xy, yy = (
-            xx + simd.dot_pairs(across, across),
-            xy + simd.dot_pairs(across, down),
-            yy + simd.dot_pairs(down, down),
-        )
+        miss = (simd.load(search.target, (0, at), 16) - (simd.load(samples, (0, at), 16) << TARGET_BITS)) >> 2
+        xx, yy = xx + simd.dot_pairs(across, across), yy + simd.dot_pairs(down, down)
+        xy += simd.dot_pairs(across, down)
         xr, yr = xr + simd.dot_pairs(across, miss), yr + simd.dot_pairs(down, miss)
-    damping = search.bit_price * 8 / search.weight + 1
+    damping = search.lambda_ * _DAMPING_LAMBDAS / search.weight + 1
     a, b, c = simd.total(xx) + damping, float(simd.total(xy)), simd.total(yy) + damping
     scale = 2 / (a * c - b * b)
     step_down, step_across = a * simd.total(yr) - b * simd.total(xr), c * simd.total(xr) - b * simd.total(yr)
@@ -66,17 +59,17 @@ def _within_reach(step: float, start: int) -> int:
 def search_whole_samples(search: Search, work: Work, pictures: Pictures) -> tuple[int, int]:
     side, depth = search.trial.side, search.trial.mode.depth
     for at in range(0, side * side, 64):
-        wanted = (simd.load(search.wanted, (0, at), 64) + 8) >> WANTED_BITS
-        simd.store(search.rounded, at, simd.saturate(wanted, np.uint8))
-    search.nearest_cost, search.probe_bit_price = np.inf, search.rough_bit_price / np.sqrt(search.weight)
+        target = (simd.load(search.target, (0, at), 64) + 8) >> TARGET_BITS
+        simd.store(search.rounded, at, simd.saturate(target, np.uint8))
+    search.nearest_cost, search.sad_lambda = np.inf, search.satd_lambda / np.sqrt(search.weight)
     for index in range(work.candidate_count):
         _probe(search, work, pictures, (work.candidates[index, 0] + 2) >> 2, (work.candidates[index, 1] + 2) >> 2)
     for above in range(depth + 1):
         _probe(search, work, pictures, (search.found[above, 0] + 2) >> 2, (search.found[above, 1] + 2) >> 2)
     _descend(search, work, pictures)
-    if side > CELL and search.nearest_cost > 12 * search.probe_bit_price * side:
+    if side > CELL and search.nearest_cost > _RING_BITS * search.sad_lambda * side:
         down, across, cost = search.nearest[0], search.nearest[1], search.nearest_cost
-        for radius in (3, 7, 14, 28):
+        for radius in _RING_RADII:
             if radius <= side:
                 for point in range(len(_RING)):
                     _probe(search, work, pictures, down + radius * _RING[point, 0], across + radius * _RING[point, 1])
@@ -122,7 +115,7 @@ def _probe(search: Search, work: Work, pictures: Pictures, down: int, across: in
         sums += sums
     total = simd.total(sums)
     if total < search.nearest_cost:
-        cost = total + nearest_candidate(work, 4 * down, 4 * across)[1] * search.probe_bit_price
+        cost = total + nearest_candidate(work, 4 * down, 4 * across)[1] * search.sad_lambda
         if cost < search.nearest_cost:
             search.nearest[0], search.nearest[1], search.nearest_cost = down, across, cost
             return True

@@ -3,10 +3,9 @@
 import pkgutil
 from typing import Any
 
+from stillwatch_codec.bitstream.packet import Method
 from stillwatch_codec.coder import Mapper
-from stillwatch_codec.errors import SettingsError
 from stillwatch_codec.frame import Format
-from stillwatch_codec.packet import Method
 from stillwatch_codec.settings import Settings
 
 # For each method: its encoder, its decoder, and what both take after the format and the mapper.
@@ -34,17 +33,11 @@ def method_for(settings: Settings) -> Method:
 
 def create_encoder(method: Method, format: Format, mapper: Mapper) -> Any:
     """A BoundedEncoder or a LossyEncoder, as the method's modes say."""
-    encoder, _, arguments = _entry(method)
+    encoder, _, arguments = _CODERS[method]
     return pkgutil.resolve_name(f"{__package__}.{encoder}")(format, mapper, *arguments)
 
 
 def create_decoder(method: Method, format: Format, mapper: Mapper) -> Any:
     """A BoundedDecoder or a LossyDecoder, as the method's modes say."""
-    _, decoder, arguments = _entry(method)
+    _, decoder, arguments = _CODERS[method]
     return pkgutil.resolve_name(f"{__package__}.{decoder}")(format, mapper, *arguments)
-
-
-def _entry(method: Method) -> tuple[str, str, tuple[str, ...]]:
-    if method not in _CODERS:
-        raise SettingsError(f"coder {method.name.lower()} is not available")
-    return _CODERS[method]

@@ -4,16 +4,8 @@ import numpy as np
 
 from stillwatch_codec import simd
 from stillwatch_codec.coder import CELL
-from stillwatch_codec.entropy.binary import (
-    Contexts,
-    RangeCoder,
-    code_bit,
-    finish_encoding,
-    is_decoding,
-    new_contexts,
-    start_decoding,
-    start_encoding,
-)
+from stillwatch_codec.entropy import binary
+from stillwatch_codec.entropy.binary import Contexts, RangeCoder
 from stillwatch_codec.frame import Format, Plane
 from stillwatch_codec.jit import direct_kernel, inline
 
@@ -25,7 +17,7 @@ class CellCoder:
     def __init__(self, format: Format) -> None:
         rows, columns = -(-format.height // CELL), -(-format.width // CELL)
         self.cells: Plane = np.zeros((rows, columns), np.uint8)
-        self.contexts = new_contexts(_CONTEXTS)
+        self.contexts = binary.new_contexts(_CONTEXTS)
         # The cells before and now, with an empty border, and whole groups in each row.
         self._grids = np.zeros((2, rows + 2, -(-columns // _GROUP) * _GROUP + 2), np.uint8)
         self._space = np.empty(3 * self._grids.size, np.uint8)
@@ -34,14 +26,14 @@ class CellCoder:
         """None if they are the same as before."""
         if cells.tobytes() == self.cells.tobytes():
             return None
-        coder = start_encoding(self._space)
+        coder = binary.start_encoding(self._space)
         self._grids[1, 1:-1, 1 : 1 + cells.shape[1]] = cells
         self._code(coder)
-        return finish_encoding(coder)
+        return binary.finish_encoding(coder)
 
     def decode(self, data: bytes) -> None:
         self._grids[1] = 0
-        self._code(start_decoding(data))
+        self._code(binary.start_decoding(data))
 
     def _code(self, coder: RangeCoder) -> None:
         before, now = self._grids
@@ -56,14 +48,14 @@ def _code_cells(coder: RangeCoder, contexts: Contexts, before: Plane, now: Plane
     row_moves = 0
     for y in range(1, len(now) - 1):
         context = _ROW_CONTEXTS + row_moves + 2 * _any_in_row(before, y)
-        row_moves = code_bit(coder, contexts, context, 0 if is_decoding(coder) else _any_in_row(now, y))
+        row_moves = binary.code_bit(coder, contexts, context, 0 if binary.is_decoding(coder) else _any_in_row(now, y))
         if not row_moves:
             continue
         for start in range(1, columns + 1, _GROUP):
             neighbours = _any_in_group(now, y - 1, start) + 2 * _any_in_group(before, y, start) + 4 * now[y, start - 1]
-            if code_bit(coder, contexts, _GROUP_CONTEXTS + neighbours, _any_in_group(now, y, start)):
+            if binary.code_bit(coder, contexts, _GROUP_CONTEXTS + neighbours, _any_in_group(now, y, start)):
                 for x in range(start, min(start + _GROUP, columns + 1)):
-                    now[y, x] = code_bit(
+                    now[y, x] = binary.code_bit(
                         coder, contexts, _CELL_CONTEXTS + _neighbourhood(before, now, y, x), now[y, x] & 1
                     )
 

@@ -18,10 +18,10 @@ from stillwatch_codec.lean.layout import (
     DRAFT,
     EDGE_KINDS,
     FAMILIES,
-    GRAINS,
     INTRA,
     LINE_TAPS,
     MARGIN,
+    ORIENTATIONS,
     PREVIOUS,
     SHOWN,
     SPATIAL_TAPS,
@@ -41,8 +41,11 @@ OFFSETS = np.array(
     [(0, d) for d in _ALONG] + [(d, 0) for d in _ALONG] + [(s * y, s * x) for y, x in _SLANTED for s in (1, -1)]
 )
 _REACH = 3
+_MOST_LIMIT = 64  # on a tap, which is about half a step: more would blur real edges, and overflow the sums
 # The 16ths of the filter that the previous picture gets, by family: blur in a reference builds up from frame to frame.
 _LOOP_SHARES, _EDGE_SHARE = np.array([0, 4, 3, 8, 14]), 12
+# Part of the format, with the trained weights. More classes would fit closer, and need more training.
+_ACTIVITY_HALF_STEPS = (1, 3, 10)  # the bends at which each class of activity starts
 _QUADRANTS = np.array([1 << (lane // 32 * 2 + lane % 8 // 4) for lane in range(64)], np.int16)
 # For four runs of 16 bytes and a vector of zeros: the first eight of each as words, and each less its first.
 _widened = simd.shuffler(64 + lane if lane % 2 else lane // 16 * 16 + lane % 16 // 2 for lane in range(64))
@@ -51,7 +54,7 @@ _down_rows = simd.shuffler(lane % 8 for lane in range(64))
 
 
 @routine
-def smooth_tile(work: Work, pictures: Pictures, cells: Records) -> None:
+def filter_tile(work: Work, pictures: Pictures, cells: Records) -> None:
     """Filters the tile's changed cells from the draft into the previous picture and the shown one."""
     for plane in range(work.planes):
         down, across = shifts(work, plane)
@@ -76,11 +79,11 @@ def examine_block(work: Work, pictures: Pictures, cells: Records, plane: int, y:
         return 0
     mode, step = cells[row, column], step_of(work, cells[row, column].grade)
     _stage(work, pictures, plane, MARGIN + (y >> down), MARGIN + (x >> across))
-    activity, grain = _texture(work, step)
+    activity, orientation = _texture(work, step)
     chroma = min(plane, 1)
     work.loop_share = _LOOP_SHARES[_family(mode)]
-    work.limit = min((step + 16) >> 5, 63) + 1
-    work.block_class = ((chroma * FAMILIES + _family(mode)) * ACTIVITIES + activity) * GRAINS + grain
+    work.limit = min((step + 16) >> 5, _MOST_LIMIT - 1) + 1
+    work.block_class = ((chroma * FAMILIES + _family(mode)) * ACTIVITIES + activity) * ORIENTATIONS + orientation
     first = (chroma * ACTIVITIES + activity) * EDGE_KINDS
     work.edge_classes[0] = first + _edge_kind(mode, cells[row, left - 1], x)
     work.edge_classes[1] = first + _edge_kind(mode, cells[row, left + 1 + across], x + (CELL << across))
@@ -133,10 +136,10 @@ def _bend(work: Work, down: int, across: int) -> int:
 
 @inline
 def _texture(work: Work, step: int) -> tuple[int, int]:
-    """How busy the block is for its step, and which way its grain runs, if any."""
+    """How busy the block is for its step, and its orientation, if it has one."""
     across, down, falling, rising = _bend(work, 0, 1), _bend(work, 1, 0), _bend(work, 1, 1), _bend(work, 1, -1)
-    total = across + down
-    activity = (2 * total > step) + (2 * total > 3 * step) + (total > 5 * step)
+    total, (low, middle, high) = 2 * (across + down), _ACTIVITY_HALF_STEPS
+    activity = (total > low * step) + (total > middle * step) + (total > high * step)
     straight = max(across, down) * min(falling, rising) >= max(falling, rising) * min(across, down)
     first, second = (across, down) if straight else (falling, rising)
     if 2 * max(first, second) <= 3 * min(first, second):

@@ -4,9 +4,9 @@ import zlib
 from enum import IntEnum
 from typing import NamedTuple
 
+from stillwatch_codec.bitstream.fields import FieldReader, section, signed_varint, varint
 from stillwatch_codec.coder import Bounds
 from stillwatch_codec.errors import DecodeError, FrameError
-from stillwatch_codec.fields import FieldReader, section, signed_varint, varint
 from stillwatch_codec.frame import Chroma, Format
 from stillwatch_codec.settings import RANGES, Mode
 

@@ -1,4 +1,4 @@
-"""Where an encoder spends its bits, and how finely."""
+"""Which cells an encoder codes, and how finely."""
 
 from collections.abc import Sequence
 
@@ -12,11 +12,11 @@ from stillwatch_codec.lean.paper.residual import STEP_UNITS, Differences, Residu
 
 _COARSEST_SCALE, _FINEST_SCALE = 118, 28  # at quality 1 and at quality 100
 _FIRST_FRAME_FINER = 20  # scales: every later frame is predicted from it
-_STALE_ENERGY = 4  # squared steps in a block; quantising leaves about half as much
-_SWEEP_FRAMES = 16
+_STALE_ENERGY = 4  # squared steps in a block; quantising leaves about half. Less mends drift sooner, for bits
+_SWEEP_FRAMES = 16  # fewer refine a still picture sooner, and leave less for what moves
 
 
-class Spender:
+class BitAllocator:
     """Codes the residual in the cells that move, in those that have drifted from the source, and in one band.
 
     The band sweeps the picture, and refines what was left coarse or changed too little to be noticed.

@@ -11,11 +11,11 @@ from stillwatch_codec.jit import inline, routine
 from stillwatch_codec.motion.costs import WINDOW
 from stillwatch_codec.motion.padding import MARGIN
 from stillwatch_codec.motion.sampling import LEVEL, SAMPLES_LENGTH, Samples
-from stillwatch_codec.playout.picture import Planes
+from stillwatch_codec.playout.picture import PaddedPlanes
 
 Floats: TypeAlias = NDArray[np.float32]
 
-LEAST_DOUBT = 3.0  # in levels: even a perfect match may be this far from the truth
+LEAST_UNCERTAINTY = 3.0  # in levels: even a perfect match may be this far from the truth
 AREA = WINDOW * WINDOW
 STRIP = 8  # chroma is worked on in strips this wide, U beside V
 STRIP_LANES = 2 * STRIP
@@ -26,8 +26,8 @@ _above = simd.shuffler(lane - WINDOW * (lane >= WINDOW) for lane in range(AREA))
 _below = simd.shuffler(lane + WINDOW * (lane < AREA - WINDOW) for lane in range(AREA))
 
 
-class Canvas(NamedTuple):
-    """Laid out as padded Planes. Between pictures it is all zeros."""
+class Accumulator(NamedTuple):
+    """Laid out as PaddedPlanes. Between pictures it is all zeros."""
 
     luma: Floats
     chroma: Floats
@@ -47,10 +47,10 @@ class Scratch(NamedTuple):
     shares: Floats  # how much of the second source goes into each sample
 
 
-def new_canvas(format: Format, like: Planes) -> Canvas:
+def new_accumulator(format: Format, like: PaddedPlanes) -> Accumulator:
     luma, chroma, weights = (np.zeros(plane.shape, np.float32) for plane in (like.luma, like.chroma, like.luma))
     tiles = np.zeros(np.floor_divide(like.luma.shape, WINDOW), np.bool_)
-    return Canvas(luma, chroma, weights, tiles, (format.height, format.width), format.chroma.shifts)
+    return Accumulator(luma, chroma, weights, tiles, (format.height, format.width), format.chroma.shifts)
 
 
 def new_scratch() -> Scratch:
@@ -75,9 +75,9 @@ def window_row(samples: Samples, row: int) -> simd.Vector:
 
 
 @inline
-def trust(errors: Samples, row: int, doubt: float) -> simd.Vector:
+def confidence(errors: Samples, row: int, uncertainty: float) -> simd.Vector:
     """The inverse of the variance to expect. The best match wins, yet near ties are averaged."""
-    deviation = window_row(errors, row) + doubt
+    deviation = window_row(errors, row) + uncertainty
     return 1 / (deviation * deviation)
 
 

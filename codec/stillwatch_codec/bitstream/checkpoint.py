@@ -7,9 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stillwatch_codec.bitstream.fields import signed_varint
+from stillwatch_codec.bitstream.packet import (
+    Header,
+    checked_time,
+    pack_chain,
+    read_bounds,
+    read_chain,
+    with_crc,
+    without_crc,
+)
 from stillwatch_codec.errors import DecodeError
-from stillwatch_codec.fields import signed_varint
-from stillwatch_codec.packet import Header, checked_time, pack_chain, read_bounds, read_chain, with_crc, without_crc
 
 _MAGIC = b"STWC"
 _FASTEST = 1

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from stillwatch_codec import simd
-from stillwatch_codec.buffers import aligned_zeros
-from stillwatch_codec.coder import Mapper
+from stillwatch_codec.coder import CELL, Mapper
 from stillwatch_codec.errors import FrameError
 from stillwatch_codec.frame import Format, Frame, Plane
-from stillwatch_codec.jit import inline
+from stillwatch_codec.jit import aligned_zeros, inline, kernel
 
 LANES = 64
 HALF_LANES = LANES // 2
@@ -21,13 +20,13 @@ LEFT = LANES  # columns of margin before it, and at least as many after
 _BAND_PIXELS = 1_200_000  # less than this is done sooner than another thread wakes up
 
 
-def canvases(count: int, height: int, width: int, dtype: DTypeLike = np.uint8) -> NDArray[Any]:
-    """A stack of blank canvases, each row of which starts a cache line."""
+def padded_planes(count: int, height: int, width: int, dtype: DTypeLike = np.uint8) -> NDArray[Any]:
+    """A stack of blank planes, each row of which starts a cache line."""
     return aligned_zeros((count, round_up(height, TOP) + 2 * TOP, round_up(width, LANES) + 2 * LEFT), dtype)
 
 
-def inside(canvas: NDArray[Any], height: int, width: int) -> NDArray[Any]:
-    return canvas[..., TOP : TOP + height, LEFT : LEFT + width]
+def inside(padded: NDArray[Any], height: int, width: int) -> NDArray[Any]:
+    return padded[..., TOP : TOP + height, LEFT : LEFT + width]
 
 
 def round_up(size: int, step: int) -> int:
@@ -51,10 +50,29 @@ def check_format(frame: Frame, format: Format) -> None:
 
 
 @inline
-def sum_around(canvas: Plane, y: int, x: int) -> simd.Vector:
+def sum_around(padded: Plane, y: int, x: int) -> simd.Vector:
     """The sums over 3×3 pixels, which must fit a byte."""
     total = simd.splat(0, np.uint8, LANES)
     for row in range(y - 1, y + 2):
         for column in range(x - 1, x + 2):
-            total += simd.load(canvas, (row, column), LANES)
+            total += simd.load(padded, (row, column), LANES)
     return total
+
+
+def blank_cells(format: Format) -> Plane:
+    return np.zeros((-(-format.height // CELL), -(-format.width // CELL)), np.uint8)
+
+
+@kernel
+def mark_cells(mask: Plane, side: int, cells: Plane) -> None:
+    """Sets each blank cell whose `side`×`side` pixels of the mask hold a moving one."""
+    rows, columns = cells.shape
+    for row in range(rows):
+        for first in range(0, columns, LANES // side):
+            merged = simd.splat(0, np.uint8, LANES)
+            for y in range(row * side, (row + 1) * side):
+                merged |= simd.load(mask, (TOP + y, LEFT + first * side), LANES)
+            moving = simd.bits(merged != 0)
+            if moving:
+                for index in range(min(LANES // side, columns - first)):
+                    cells[row, first + index] = (moving >> (index * side)) & ((1 << side) - 1) != 0
