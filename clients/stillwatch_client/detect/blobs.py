@@ -1,4 +1,4 @@
-"""Groups motion cells into blobs, on a grid that is never larger than a 720p picture's."""
+"""Groups touching cells into blobs, and applies a camera's areas to them."""
 
 from typing import NamedTuple, cast
 
@@ -10,9 +10,10 @@ from stillwatch_client.detect.detection import Box
 from stillwatch_client.detect.rules import Polygon, Rules
 from stillwatch_codec.frame import Plane
 
-_MOST_CELLS = 160 * 90
 _MOST_BLOBS = 24  # the largest are kept, so that a blizzard costs no more than a crowd
 _SUBCELL_BITS = 4
+_EDGE = 0.01  # of the picture; a box that comes this close to its edge is cut by it
+_CUT_WORTH = 0.1
 
 
 class Blob(NamedTuple):
@@ -24,6 +25,14 @@ class Blob(NamedTuple):
     label: int
 
     @property
+    def width(self) -> int:
+        return self.right - self.left
+
+    @property
+    def height(self) -> int:
+        return self.bottom - self.top
+
+    @property
     def window(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
@@ -31,10 +40,9 @@ class Blob(NamedTuple):
 class Grid:
     """Applies the rules to cells of one shape."""
 
-    def __init__(self, cells_shape: tuple[int, ...], rules: Rules) -> None:
-        self.cells_shape = cells_shape
-        self._pool = int(np.ceil(np.sqrt(cells_shape[0] * cells_shape[1] / _MOST_CELLS)))
-        self.height, self.width = (-(-side // self._pool) for side in cells_shape)
+    def __init__(self, shape: tuple[int, ...], rules: Rules) -> None:
+        self.shape = shape
+        self.height, self.width = shape
         self._least_area = rules.least_share * self.height * self.width
         self._watched = 1 - self._drawn(rules.ignored) if rules.ignored else None
         self._zones = [(zone.name, self._drawn((zone.points,)) > 0) for zone in rules.zones]
@@ -44,9 +52,6 @@ class Grid:
         """The largest first."""
         if not cv2.countNonZero(cells):
             return []
-        if self._pool > 1:
-            merged = cv2.dilate(cells, np.ones((self._pool, self._pool), np.uint8), anchor=(0, 0))
-            cells = np.ascontiguousarray(merged[:: self._pool, :: self._pool], np.uint8)
         if self._watched is not None:
             cells = cells & self._watched
         _, labels, stats, _ = cv2.connectedComponentsWithStats(cells)
@@ -66,13 +71,6 @@ class Grid:
             if any((self._labels[blob.window][zone[blob.window]] == blob.label).any() for blob in blobs)
         ]
 
-    def share(self, blob: Blob) -> float:
-        return blob.area / (self.width * self.height)
-
-    def is_whole(self, blob: Blob) -> bool:
-        """No edge of the picture cuts it."""
-        return blob.left > 0 and blob.top > 0 and blob.right < self.width and blob.bottom < self.height
-
     def box(self, blob: Blob) -> Box:
         left, right = round(blob.left / self.width, 4), round(blob.right / self.width, 4)
         top, bottom = round(blob.top / self.height, 4), round(blob.bottom / self.height, 4)
@@ -84,3 +82,10 @@ class Grid:
             corners = (np.array(points) * (self.width, self.height) - 0.5) * (1 << _SUBCELL_BITS)
             cv2.fillPoly(cells, [corners.round().astype(np.int32)], (1,), shift=_SUBCELL_BITS)
         return cells
+
+
+def view_worth(box: Box) -> float:
+    """How well a thing in this box shows: by its size, and far less if the picture's edge cuts it."""
+    x, y, width, height = box
+    whole = min(x, y, 1 - x - width, 1 - y - height) > _EDGE
+    return width * height * (1 if whole else _CUT_WORTH)

@@ -1,11 +1,19 @@
 """What a detector reports."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, Self, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 from stillwatch_codec.frame import Frame
 
 Box: TypeAlias = tuple[float, float, float, float]  # x, y, width and height, from 0 to 1
+
+LABELS = ("person", "vehicle", "bicycle", "animal")
+
+
+class LabelledBox(NamedTuple):
+    label: str
+    score: float  # from 0 to 1
+    box: Box
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +29,8 @@ class Detection:
     boxes: tuple[Box, ...] = ()
     zones: tuple[str, ...] = ()
     detail: str = ""
+    labels: tuple[str, ...] = ()  # all that the event has had so far, in the order of LABELS
+    objects: tuple[LabelledBox, ...] = ()  # those that show in the thumbnail
 
     def until(self, last_us: int) -> Self:
         """The event as its detector keeps it, with no picture."""

@@ -3,38 +3,44 @@
 from collections.abc import Callable
 from functools import cache
 
+import cv2
 import numpy as np
 
-from stillwatch_client.detect.blobs import Grid
+from stillwatch_client.detect.blobs import Blob, Grid
 from stillwatch_client.detect.detection import Detection
+from stillwatch_client.detect.foreground import Foreground
+from stillwatch_client.detect.history import Image, Miniature
+from stillwatch_client.detect.labeller import Labeller
+from stillwatch_client.detect.labels import Labels
 from stillwatch_client.detect.lighting import LightingEvents
 from stillwatch_client.detect.motion import MotionEvents
 from stillwatch_client.detect.rules import Rules
 from stillwatch_client.detect.scene_sample import SceneSample
 from stillwatch_client.detect.tamper import TamperEvents
-from stillwatch_client.detect.tracks import Track, Tracks
+from stillwatch_client.detect.tracks import Sighting, Track, Tracks
 from stillwatch_codec.coder import Motion
-from stillwatch_codec.frame import Frame, Plane
+from stillwatch_codec.frame import Frame
 
-_LOOK_US, _BUSY_LOOK_US = 75_000, 240_000  # the cells are read at most this often, outside an event and in one
-_SAMPLE_US = 475_000  # and the picture this often
-
-# Something large may have nowhere to travel, or move on the spot. It counts if its part of the picture keeps changing.
-_LARGE_SHARE, _LARGE_US = 0.06, 1_950_000
-_LOOMING_SHARE, _LOOMING_US = 0.25, 950_000
-_CHURN_SHARE = 0.015
+_LOOK_US = 190_000  # what the mask marks is looked at in the picture at most this often
+_SAMPLE_US = 475_000  # and the whole scene this often
+_RELIT_US = 2_000_000  # after the light has changed, each sample is looked at whether or not anything is marked
+_CALM_SHARE = 0.25  # while less of the picture moves, the view may be learnt
 
 
 class Detector:
-    def __init__(self, rules: Rules) -> None:
+    def __init__(self, rules: Rules, labeller: Labeller | None = None) -> None:
         self._rules = rules
         self._view: tuple[Grid, Tracks] | None = None
+        self._foreground = Foreground()
+        self._labels = Labels(labeller) if labeller else None
         self._motion, self._lighting, self._tamper = MotionEvents(), LightingEvents(), TamperEvents()
-        self._cells: Plane = np.zeros((1, 1), np.uint8)
+        self._cells: Image = np.zeros((1, 1), np.uint8)
+        self._lasting: Image | None = None  # the cells that have been marked in every frame since the last look
+        self._dismissed: Image | None = None  # those of the last look, if it found nothing in them
         self._sample: SceneSample | None = None
         self._time_us: int | None = None
         self._looked_us: int | None = None
-        self._churning_us: tuple[int, int] = (0, 0)  # from when to when every sample differed from the one before
+        self._relit_until_us = 0
 
     @property
     def rules(self) -> Rules:
@@ -46,42 +52,64 @@ class Detector:
             self._rules, self._view = rules, None
 
     def update(self, time_us: int, motion: Motion | None, picture: Callable[[], Frame]) -> list[Detection]:
-        """Takes every frame. `picture` is called twice a second and for thumbnails, and never more than once here."""
+        """Takes every frame, and never waits for the model.
+
+        `picture` is called at most once here: twice a second, and up to five times while something moves. Its frame is
+        kept, so it must not be written to afterwards.
+        """
         found = self.finish() if self._time_us is not None and time_us < self._time_us else []
         self._time_us = time_us
-        found += self._motion.tick(time_us)
-        if motion is not None and motion.relit:
-            self._lighting.relit(time_us)
-            if self._view:
-                self._view[1].forget_steps(time_us)
-        interval_us = _BUSY_LOOK_US if self._motion.busy else _LOOK_US
-        look = motion is not None and (self._looked_us is None or time_us - self._looked_us >= interval_us)
+        found += self._take_answer() + self._ended(self._motion.tick(time_us))
+        if motion is not None:
+            self._note(motion, time_us)
+        if self._looked_us is not None and time_us - self._looked_us < _LOOK_US:
+            return found
         sample = self._sample is None or time_us - self._sample.time_us >= _SAMPLE_US
+        look = motion is not None and self._is_worth_a_look(sample, time_us)
         if look or sample:
             picture = cache(picture)
-            self._cells = self._cells if motion is None else motion.cells
         if sample:
             found += self._judge_scene(SceneSample(picture(), time_us), picture)
         if look:
-            self._looked_us = time_us
-            found += self._judge_cells(time_us, picture)
+            found += self._look(time_us, picture)
+        elif sample and self._foreground.wants(time_us):
+            self._foreground.learn(Miniature(picture(), time_us))
         return found
 
     def finish(self) -> list[Detection]:
-        """Ends every open event. What was learnt of the scene is kept, in case the stream goes on."""
-        self._sample = self._looked_us = self._time_us = None
+        """Ends every open event. The known view is kept, in case the stream goes on."""
+        self._sample = self._looked_us = self._time_us = self._lasting = self._dismissed = None
+        self._relit_until_us = 0
         self._lighting.forget()
+        self._foreground.forget()
         if self._view:
             self._view[1].clear()
-        return self._motion.finish() + self._lighting.finish() + self._tamper.finish()
+        if self._labels:
+            self._labels.forget()
+        return self._ended(self._motion.finish()) + self._lighting.finish() + self._tamper.finish()
+
+    def _note(self, motion: Motion, time_us: int) -> None:
+        if motion.cells.shape != self._cells.shape:
+            self._lasting = self._dismissed = None
+        self._cells = motion.cells
+        if self._lasting is not None:
+            self._lasting = self._lasting & motion.cells
+        if motion.relit:
+            self._relit_until_us = time_us + _RELIT_US
+            self._lighting.relit(time_us)
+
+    def _is_worth_a_look(self, sample: bool, time_us: int) -> bool:
+        """Cells in which the last look found nothing, such as a clock's, wait for the next sample."""
+        if not cv2.countNonZero(self._cells):
+            self._lasting = self._dismissed = None
+            return sample and time_us < self._relit_until_us
+        return sample or self._dismissed is None or bool((self._cells > self._dismissed).any())
 
     def _judge_scene(self, now: SceneSample, picture: Callable[[], Frame]) -> list[Detection]:
         before, self._sample = self._sample or now, now
-        moving = int(np.count_nonzero(self._cells)) / self._cells.size
-        churning = moving >= _LARGE_SHARE and now.changed_share(before, self._cells) >= _CHURN_SHARE
-        self._churning_us = (self._churning_us[0] if churning else now.time_us, now.time_us)
         was_lost = self._tamper.lost
-        found = self._tamper.look(now, before, moving < _LOOMING_SHARE, picture)
+        calm = cv2.countNonZero(self._cells) < _CALM_SHARE * self._cells.size
+        found = self._tamper.look(now, before, calm, picture)
         if was_lost or self._tamper.lost:
             self._lighting.forget()
         lit = self._lighting.look(now, self._cells, self._motion.busy, picture)
@@ -89,21 +117,49 @@ class Detector:
             self._tamper.renew_soon()
         return found + lit
 
-    def _judge_cells(self, time_us: int, picture: Callable[[], Frame]) -> list[Detection]:
-        if self._view is None or self._view[0].cells_shape != self._cells.shape:
-            grid = Grid(self._cells.shape, self._rules)
+    def _look(self, time_us: int, picture: Callable[[], Frame]) -> list[Detection]:
+        now = Miniature(picture(), time_us)
+        cells = self._foreground.cells(now, self._cells, self._cells if self._lasting is None else self._lasting)
+        if self._view is None or self._view[0].shape != cells.shape:
+            grid = Grid(cells.shape, self._rules)
             self._view = grid, Tracks(grid, self._rules.eagerness)
         grid, tracks = self._view
-        current = tracks.follow(grid.blobs(self._cells), time_us)
-        if not current or grid.share(current[0].blob) < _LARGE_SHARE:
-            self._churning_us = (time_us, time_us)
-        moving = [track for track in current if track.counts or self._looms(track, grid)]
-        if not moving:
-            return []
-        since_us = min(track.born_us for track in moving)
-        return self._motion.saw(time_us, since_us, [track.blob for track in moving], grid, picture)
+        sightings = [self._sighting(blob, grid, time_us) for blob in grid.blobs(cells)]
+        current = tracks.follow(sightings, time_us, self._foreground.in_weather)
+        self._looked_us, self._lasting = time_us, self._cells
+        self._dismissed = None if current else cv2.dilate(self._cells, np.ones((3, 3), np.uint8))
+        if self._foreground.wants(time_us):
+            self._foreground.learn(now, [grid.box(track.blob) for track in current if track.counts])
+        return self._judge_tracks(current, grid, cells, picture) if current else []
 
-    def _looms(self, track: Track, grid: Grid) -> bool:
-        first_us, last_us = self._churning_us
-        share, lasted_us = grid.share(track.blob), last_us - max(first_us, track.born_us)
-        return share >= _LARGE_SHARE and lasted_us >= (_LOOMING_US if share >= _LOOMING_SHARE else _LARGE_US)
+    def _sighting(self, blob: Blob, grid: Grid, time_us: int) -> Sighting:
+        box, in_colour = grid.box(blob), self._sample is not None and self._sample.coloured
+        return Sighting(time_us, blob, self._foreground.stirred_share(box), self._foreground.is_glare(box, in_colour))
+
+    def _judge_tracks(
+        self, tracks: list[Track], grid: Grid, cells: Image, picture: Callable[[], Frame]
+    ) -> list[Detection]:
+        time_us, found = tracks[0].seen_us, []
+        if moving := [track for track in tracks if track.counts]:
+            found += self._ended(self._motion.make_room(time_us, moving))
+            found += self._motion.saw(time_us, moving, grid, picture)
+        if self._labels:
+            self._labels.ask(tracks, grid, cells, picture, self._rules.pixel_aspect)
+        return found + self._take_answer()
+
+    def _take_answer(self) -> list[Detection]:
+        view = self._labels.answer() if self._labels else None
+        return self._motion.recognised(view) if view else []
+
+    def _ended(self, events: list[Detection]) -> list[Detection]:
+        if events and self._labels:
+            self._labels.event_ended()
+        return events
+
+
+def warm_up() -> None:
+    """Loads or compiles the kernels, so that a camera's first frames and its first tampering do not wait for them."""
+    detector, random = Detector(Rules()), np.random.default_rng(0)
+    views = [Frame([random.integers(0, 256, (15, 20), np.uint8).repeat(8, 0).repeat(8, 1)]) for _ in range(2)]
+    for index, view in enumerate(views):
+        detector.update(index * _SAMPLE_US, None, view.copy)

@@ -9,6 +9,7 @@ Polygon: TypeAlias = tuple[tuple[float, float], ...]  # corners as (x, y), from 
 
 DEFAULT_SENSITIVITY = 50
 SENSITIVITY_RANGE = (1, 100)
+PIXEL_ASPECT_RANGE = (0.25, 4.0)
 
 
 class Zone(NamedTuple):
@@ -23,11 +24,15 @@ class Rules:
     sensitivity: int = DEFAULT_SENSITIVITY
     zones: tuple[Zone, ...] = ()
     ignored: tuple[Polygon, ...] = ()
+    pixel_aspect: float | None = None  # a pixel's width over its height, if it is known
 
     def __post_init__(self) -> None:
         low, high = SENSITIVITY_RANGE
         if not low <= self.sensitivity <= high:
             raise SettingsError(f"sensitivity must be from {low} to {high}, not {self.sensitivity}")
+        narrowest, widest = PIXEL_ASPECT_RANGE
+        if self.pixel_aspect is not None and not narrowest <= self.pixel_aspect <= widest:
+            raise SettingsError(f"the pixel aspect must be from {narrowest:g} to {widest:g}, not {self.pixel_aspect:g}")
         for zone in self.zones:
             _check_polygon(f"zone {zone.name!r}", zone.points)
         for polygon in self.ignored:
@@ -35,8 +40,8 @@ class Rules:
 
     @property
     def least_share(self) -> float:
-        """Of the picture, that a thing must cover: 3% at the lowest sensitivity, and a thirtieth of that 49 higher."""
-        return float(0.03 * 30 ** ((1 - self.sensitivity) / 49))
+        """Of the picture, that a thing must cover: 3% at the lowest sensitivity, and a hundredth of that 49 higher."""
+        return float(0.03 * 100 ** ((1 - self.sensitivity) / 49))
 
     @property
     def eagerness(self) -> float:

@@ -15,7 +15,6 @@ _TINT_SIZE = (32, 24)
 _NEIGHBOURHOOD = (21, 21)
 _NOISE = 1.0  # texture weaker than this is not amplified to match the rest
 _CONTRAST = 24.0
-_CHANGE = 12  # levels
 _LEAST_TEXTURE = 1.5
 _LEAST_TINT = 1.5
 
@@ -52,8 +51,3 @@ class SceneSample:
         spread, other_spread = (cv2.meanStdDev(sample.relief)[1].item() for sample in (self, other))
         apart = cv2.meanStdDev(cv2.subtract(self.relief, other.relief, dtype=cv2.CV_16S))[1].item()
         return float((spread**2 + other_spread**2 - apart**2) / (2 * spread * other_spread + 1))
-
-    def changed_share(self, earlier: SceneSample, cells: Plane) -> float:
-        """The share of the picture that is in these cells and plainly differs from the earlier sample."""
-        within = cv2.resize(cells, _SIZE, interpolation=cv2.INTER_NEAREST)
-        return float(np.mean(cv2.absdiff(self.luma, earlier.luma) * within > _CHANGE))

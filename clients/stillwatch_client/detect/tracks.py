@@ -1,13 +1,14 @@
-"""Follows blobs from one look to the next, to find those that go somewhere.
+"""Follows blobs from one look to the next, to find those that go somewhere or keep stirring.
 
-That is what tells a passer-by from all else that a mask marks. A clock's digits, a lamp and a damaged frame change in
-one jump and stay put; leaves go to and fro; snow is gone by the next look.
+A clock's digits, a lamp and a damaged frame change in one jump and stay put; leaves go to and fro; insects and snow fly
+faster for their size than anything on the ground.
 """
 
 from __future__ import annotations
 
 import copy
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -17,18 +18,31 @@ from stillwatch_client.detect.blobs import Blob, Grid
 _BRISK_US = 700_000  # steps this close together are not the ticks of a clock
 _BRISK_STEPS, _SLOW_STEPS = 2, 4
 _PAUSE_US = 3_000_000  # a side that has gained nothing for this long starts again from where it is
-_LOST_US = 300_000  # how long a track outlives its blob
-_LINGER_US = 20_000_000  # how long a thing that went somewhere still counts while it stands
-_LEAST_LEAPER = 8  # cells; smaller blobs are too much alike to be known again elsewhere
+_LOST_US, _COUNTED_LOST_US = 700_000, 2_000_000  # how long a track outlives its blob
+_LINGER_US = 20_000_000  # how long a thing that has moved still counts while it stands
+_LEAST_LEAPER = 12  # cells; smaller blobs are too much alike to be known again elsewhere
 _LEAST_TRAVEL = 2  # cells
 _SLACK_PARTS = 4  # swinging arms and legs move a side to and fro by this part of a thing's size
 _TRAVEL_IN_SIZES = 0.3
 _MOST_TRAVEL_SHARE = 0.04  # of the picture's width
 _RESTLESS_MEMORY_US = 30_000_000
-_RESTLESS_US = 1_000_000  # of blobs going nowhere, after which a place is restless
-_BIRTH_US, _BIRTH_REACH = 300_000, 4  # what a new blob adds to that, and for how many cells around it
+_RESTLESS_US = 2_500_000  # of blobs going nowhere, after which a place is restless
+_BIRTH_US, _BIRTH_REACH = 300_000, 6  # what a new blob adds to that, and for how many cells around it
 _SMALL_SHARE = 0.005
 _DOUBT_FACTOR = 2  # small things, and things in restless places, must go this much further
+_REMEMBERED = 10  # looks
+_FLYING = 3.5  # its own breadths in a second; a sprinter does 3
+_GLARE_US, _FLYING_GLARE_US = 750_000, 2_000_000  # how long glare must last; an insect is gone by then
+_STIRRING_US, _STIRRED_SHARE, _STIRRING_LOOKS = 1_500_000, 0.15, 0.6
+_LEAST_STIRRER = 12  # cells
+_LEAST_FILL, _MOST_ELONGATION = 0.3, 6  # of a body's box; a thread or a branch is thinner
+
+
+class Sighting(NamedTuple):
+    time_us: int
+    blob: Blob
+    stirred: float  # the share of it that changed since the look before
+    glare: bool
 
 
 class _Side(NamedTuple):
@@ -58,43 +72,83 @@ class _Side(NamedTuple):
 
 
 class Track:
-    def __init__(self, blob: Blob, time_us: int) -> None:
-        self.blob, self.born_us, self.seen_us = blob, time_us, time_us
-        self.travelled_us: int | None = None
+    def __init__(self, sighting: Sighting) -> None:
+        self.born_us = sighting.time_us
+        self.labels: frozenset[str] = frozenset()
+        self.is_arrival = True  # and not a part of something that was there
+        self.sightings = deque([sighting], maxlen=_REMEMBERED)
+        self._confirmed_us: int | None = None
         self._area_then = 0
-        self.restart(time_us)
+        self.restart()
 
-    def restart(self, time_us: int) -> None:
-        self._sides = [_Side(edge, time_us) for edge in _edges(self.blob)]
+    @property
+    def blob(self) -> Blob:
+        return self.sightings[-1].blob
+
+    @property
+    def seen_us(self) -> int:
+        return self.sightings[-1].time_us
+
+    @property
+    def age_us(self) -> int:
+        return self.seen_us - self.born_us
 
     @property
     def counts(self) -> bool:
-        """It went somewhere lately, and has not shrunk to a remnant since."""
-        lately = self.travelled_us is not None and self.seen_us - self.travelled_us < _LINGER_US
-        return lately and 3 * self.blob.area >= self._area_then
+        """It moved lately, and has not shrunk to a remnant since."""
+        lately = self._confirmed_us is not None and self.seen_us - self._confirmed_us < _LINGER_US
+        return lately and 4 * self.blob.area >= self._area_then
 
-    def continued(self, blob: Blob, merged: list[Track], time_us: int) -> Track:
-        """A copy, since a blob that splits leaves its past to each part. Ground won by merging is no travel."""
-        sides = self._sides
+    @property
+    def is_glare(self) -> bool:
+        return 2 * sum(each.glare for each in self.sightings) >= len(self.sightings)
+
+    @property
+    def flies(self) -> bool:
+        blobs, lasted_us = [each.blob for each in self.sightings], self.seen_us - self.sightings[0].time_us
+        return sum(map(_breadths, blobs, blobs[1:])) * 1e6 > _FLYING * lasted_us
+
+    @property
+    def stirs(self) -> bool:
+        """A body that keeps changing where it is, as someone does who stands or comes straight on."""
+        recent = list(self.sightings)[1:]
+        bodies = sum(each.stirred >= _STIRRED_SHARE and _is_body(each.blob) for each in recent)
+        return self.age_us >= _STIRRING_US and bodies >= max(_STIRRING_LOOKS * len(recent), 3)
+
+    def restart(self) -> None:
+        self._sides = [_Side(edge, self.seen_us) for edge in _edges(self.blob)]
+
+    def split(self) -> Track:
+        """A track with the same past, for a part that comes away. From a vehicle, that may be its driver."""
+        part = copy.copy(self)
+        part.sightings, part.labels, part.is_arrival = self.sightings.copy(), frozenset(), "vehicle" in self.labels
+        if part.is_arrival:
+            part.born_us, part._confirmed_us = self.seen_us, None
+        return part
+
+    def extend(self, sighting: Sighting, merged: list[Track]) -> None:
+        """Ground won by merging is no travel."""
+        sides, blob = self._sides, sighting.blob
         for other in merged:
             sides = [
                 side._replace(reach=max(side.reach, edge)) for side, edge in zip(sides, _edges(other.blob), strict=True)
             ]
-        track, slack = copy.copy(self), max(math.isqrt(blob.area) // _SLACK_PARTS, 1)
-        track.blob, track.seen_us = blob, time_us
-        track._sides = [side.pushed(edge, slack, time_us) for side, edge in zip(sides, _edges(blob), strict=True)]
-        return track
+        slack = max(math.isqrt(blob.area) // _SLACK_PARTS, 1)
+        self._sides = [
+            side.pushed(edge, slack, sighting.time_us) for side, edge in zip(sides, _edges(blob), strict=True)
+        ]
+        self.sightings.append(sighting)
 
     def travel(self, most: float) -> float:
         """How far it has gone, where 1 is enough: a part of its own size, between `_LEAST_TRAVEL` and `most` cells."""
         blob, (left, top, right, bottom) = self.blob, (side.travel for side in self._sides)
-        across = max(min((blob.right - blob.left) * _TRAVEL_IN_SIZES, most), _LEAST_TRAVEL)
-        down = max(min((blob.bottom - blob.top) * _TRAVEL_IN_SIZES, most), _LEAST_TRAVEL)
+        across = max(min(blob.width * _TRAVEL_IN_SIZES, most), _LEAST_TRAVEL)
+        down = max(min(blob.height * _TRAVEL_IN_SIZES, most), _LEAST_TRAVEL)
         return max(max(left, right) / across, max(top, bottom) / down)
 
     def confirm(self) -> None:
-        self.travelled_us, self._area_then = self.seen_us, self.blob.area
-        self.restart(self.seen_us)
+        self._confirmed_us, self._area_then = self.seen_us, self.blob.area
+        self.restart()
 
 
 class Tracks:
@@ -106,32 +160,45 @@ class Tracks:
         self._restless_us = np.zeros((grid.height, grid.width), np.float32)
         self._faded_us = self._looked_us = 0
 
-    def follow(self, blobs: list[Blob], time_us: int) -> list[Track]:
-        """The track of each blob."""
+    def follow(self, sightings: list[Sighting], time_us: int, in_weather: bool) -> list[Track]:
+        """The track of each sighting, of which the largest must come first."""
         self._fade(time_us)
-        elapsed_us, self._looked_us = min(time_us - self._looked_us, _LOST_US), time_us
-        current, unused = [], set(self._tracks)
-        for blob in blobs:
-            parents = self._parents(blob)
-            track = parents[0].continued(blob, parents[1:], time_us) if parents else Track(blob, time_us)
-            unused.difference_update(parents)
-            travel = track.travel(self._most_travel) * self._eagerness
-            if travel >= _DOUBT_FACTOR or (travel >= 1 and (track.counts or not self._is_doubtful(blob))):
+        elapsed_us, looked_us, self._looked_us = min(time_us - self._looked_us, _LOST_US), self._looked_us, time_us
+        self._tracks = [track for track in self._tracks if not _is_lost(track, time_us, looked_us)]
+        families = [self._parents(each.blob) for each in sightings]
+        current = _heirs(sightings, families)
+        for track, sighting, parents in zip(current, sightings, families, strict=True):
+            if parents:
+                track.extend(sighting, parents[1:])
+        for track, parents in zip(current, families, strict=True):
+            if self._moves(track, in_weather):
                 track.confirm()
             if not parents:
-                self._restless_us[_around(blob)] += _BIRTH_US
+                self._restless_us[_around(track.blob)] += _BIRTH_US
             elif not track.counts:
-                self._restless_us[blob.window] += elapsed_us
-            current.append(track)
-        self._tracks = current + [old for old in self._tracks if old in unused and time_us - old.seen_us < _LOST_US]
+                self._restless_us[track.blob.window] += elapsed_us
+        used = {parent for parents in families for parent in parents}
+        self._tracks = current + [old for old in self._tracks if old not in used]
         return current
-
-    def forget_steps(self, time_us: int) -> None:
-        for track in self._tracks:
-            track.restart(time_us)
 
     def clear(self) -> None:
         self._tracks = []
+
+    def is_restless(self, blob: Blob) -> bool:
+        return bool(self._restless_us[blob.window].mean() > _RESTLESS_US)
+
+    def _moves(self, track: Track, in_weather: bool) -> bool:
+        travel = track.travel(self._most_travel) * self._eagerness
+        if track.counts:
+            return travel >= 1 or track.stirs
+        if travel < 1 and not track.stirs:
+            return False
+        small, restless = track.blob.area < self._small_area, self.is_restless(track.blob)
+        if track.is_glare and track.age_us < _GLARE_US:
+            return False
+        if track.flies and (track.is_glare or small) and (in_weather or track.age_us < _FLYING_GLARE_US):
+            return False
+        return travel >= (_DOUBT_FACTOR if small or restless else 1) or (track.stirs and not restless)
 
     def _parents(self, blob: Blob) -> list[Track]:
         """The tracks that it overlaps, the likeliest first; or else the one that it may have leapt from."""
@@ -139,14 +206,39 @@ class Tracks:
         scored.sort(key=lambda pair: -pair[0])
         return [track for index, (score, track) in enumerate(scored) if score > 1 or index == 0]
 
-    def _is_doubtful(self, blob: Blob) -> bool:
-        return blob.area < self._small_area or bool(self._restless_us[blob.window].mean() > _RESTLESS_US)
-
     def _fade(self, time_us: int) -> None:
         if abs(elapsed_us := time_us - self._faded_us) >= 1_000_000:
             self._restless_us *= np.float32(max(1 - abs(elapsed_us) / _RESTLESS_MEMORY_US, 0))
             self._restless_us[self._restless_us < 1] = 0  # denormal numbers are slow
             self._faded_us = time_us
+
+
+def _heirs(sightings: list[Sighting], families: list[list[Track]]) -> list[Track]:
+    """Where a blob splits, its largest part keeps the track."""
+    heirs: list[Track] = []
+    for sighting, parents in zip(sightings, families, strict=True):
+        heirs.append(Track(sighting) if not parents else parents[0].split() if parents[0] in heirs else parents[0])
+    return heirs
+
+
+def _is_lost(track: Track, time_us: int, looked_us: int) -> bool:
+    """At a low frame rate, a track lasts from one look to the next."""
+    unseen_us = time_us - track.seen_us
+    if track.seen_us == looked_us:
+        return unseen_us > _PAUSE_US
+    return unseen_us > (_COUNTED_LOST_US if track.counts else _LOST_US)
+
+
+def _is_body(blob: Blob) -> bool:
+    compact = max(blob.width, blob.height) <= _MOST_ELONGATION * min(blob.width, blob.height)
+    return compact and blob.area >= max(_LEAST_STIRRER, _LEAST_FILL * blob.width * blob.height)
+
+
+def _breadths(old: Blob, new: Blob) -> float:
+    """How far it went, by its breadth across its path. Both sides must go, or it has only changed its shape."""
+    across = min(abs(new.left - old.left), abs(new.right - old.right))
+    down = min(abs(new.top - old.top), abs(new.bottom - old.bottom))
+    return math.hypot(across / max(old.height, new.height), down / max(old.width, new.width))
 
 
 def _around(blob: Blob) -> tuple[slice, slice]:
@@ -164,8 +256,8 @@ def _likeness(track: Track, new: Blob) -> float:
     old = track.blob
     across = min(old.right, new.right) - max(old.left, new.left)
     down = min(old.bottom, new.bottom) - max(old.top, new.top)
-    if across > 0 and down > 0:
-        return 1 + across * down / (old.area + new.area)
+    if across >= 0 and down >= 0:
+        return 1 + track.counts + (across + 1) * (down + 1) / (old.width * old.height + new.width * new.height)
     gap, smaller = -min(across, down), min(old.area, new.area)
     if gap * gap <= 4 * max(smaller - _LEAST_LEAPER, 0) and 2 * smaller >= max(old.area, new.area):
         return 1 / (1 + gap)

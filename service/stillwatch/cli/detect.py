@@ -27,6 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--zone", type=_zone, action="append", default=[], metavar="NAME=AREA", help="name an area")
     parser.add_argument("--ignore", type=_area, action="append", default=[], metavar="AREA", help="ignore an area")
+    parser.add_argument(
+        "--objects-model", type=Path, metavar="FILE", help="label events with this ONNX model, in YOLOX's layout"
+    )
+    parser.add_argument(
+        "--pixel-aspect",
+        type=float,
+        metavar="N",
+        help="a pixel's width over its height, such as 2 for a picture that is shown twice as wide (default: guessed)",
+    )
     parser.add_argument("--mask", choices=CHOICES["mask"], default="adaptive", help="(default: %(default)s)")
     parser.epilog = "An AREA is the corners of a polygon, each x,y from 0 to 1: '0,0 0.5,0 0.5,1 0,1' is the left half."
 
@@ -34,10 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from stillwatch.cli.masking import masked
     from stillwatch_client.detect.detector import Detector
+    from stillwatch_client.detect.labeller import Labeller
+    from stillwatch_client.detect.objects import ObjectModel
     from stillwatch_client.media import VideoReader
     from stillwatch_client.terminal.progress import compile_progress, progress
 
-    detector = Detector(Rules(args.sensitivity, tuple(args.zone), tuple(args.ignore)))
+    rules = Rules(args.sensitivity, tuple(args.zone), tuple(args.ignore), args.pixel_aspect)
+    detector = Detector(rules, Labeller(ObjectModel(args.objects_model), inline=True) if args.objects_model else None)
     ended: list[Detection] = []
     with VideoReader(args.input) as reader, compile_progress():
         try:
@@ -58,6 +70,8 @@ def _in_seconds(event: Detection) -> dict[str, Any]:
         "boxes": event.boxes,
         "zones": event.zones,
         "detail": event.detail,
+        "labels": event.labels,
+        "objects": [each._asdict() for each in event.objects],
     }
 
 
@@ -65,7 +79,7 @@ def _print(events: list[dict[str, Any]], as_json: bool) -> None:
     events.sort(key=lambda event: event["start"])
     lines = [
         f"{event['start']:8.1f} s to {event['end']:8.1f} s  {event['kind']:8}  "
-        f"{event['detail'] or ', '.join(event['zones'])}".rstrip()
+        f"{event['detail'] or ', '.join(event['labels'] + event['zones'])}".rstrip()
         for event in events
     ]
     print(json.dumps(events) if as_json else "\n".join(lines) or "No events.")
