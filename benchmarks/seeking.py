@@ -84,7 +84,7 @@ def _record(camera: Any, frames: Iterator[Frame], encoder: Encoder, chain: int) 
     first = encoder.encode(next(frames))
     Decoder().advance(first)  # compiles
     camera.reconnect()
-    writer = service.call(service.state.ingest.archive.open(camera.lease, chain, 0))
+    writer = service.call(service.state.recorder.open(camera.lease, chain, 0))
     decoding_s = recording_s = 0.0
     for index, packet in enumerate(itertools.chain([first], map(encoder.encode, frames))):
         began_s = time.thread_time()

@@ -19,6 +19,7 @@ from stillwatch_codec import Decoder, Encoder, Frame
 from tests.support.relay import relay_to
 from tests.support.service import Frames, running_service
 from tests.support.simulated_link import HEADERS_BPS, rate, simulate, stale_until_s
+from tests.support.subscribers import on_live_picture
 
 FAST_BPS, SLOW_BPS, DELAY_S = 1_000_000, 64_000, 0.05
 PROMPT_S = 1.5
@@ -40,16 +41,10 @@ class PictureScorer:
         self.arrivals: list[ScoredPicture] = []
         self._source = source
 
-    def watches(self, camera: str) -> bool:
-        return True
-
-    def packet(self, camera: str, decoder: Decoder, prompt: bool) -> None:
-        at_s, time_us = now_us() / 1e6, decoder.header.time_us
-        psnr = errors([self._source.played.pop(time_us)], [decoder.picture]).psnr
+    def heard(self, camera: str, picture: Frame) -> None:
+        at_s, time_us = now_us() / 1e6, picture.time_us or 0
+        psnr = errors([self._source.played.pop(time_us)], [picture]).psnr
         self.arrivals.append(ScoredPicture(at_s, time_us / 1e6, psnr))
-
-    def ended(self, camera: str) -> None:
-        pass
 
     def between(self, start_s: float, end_s: float) -> list[ScoredPicture]:
         return [each for each in self.arrivals if start_s <= each.captured_s < end_s]
@@ -125,7 +120,7 @@ def _idle(name: str, fps: int, seconds: int, codec: dict[str, Any]) -> list[obje
     _compile(clip.frames, codec)
     source = Frames(_with_fresh_noise(clip.frames[0]), fps, loop=False)
     with tempfile.TemporaryDirectory() as data, running_service(Path(data)) as service, relay_to(service.url) as relay:
-        service.state.ingest.listeners.append(screen := PictureScorer(source))
+        on_live_picture(service, (screen := PictureScorer(source)).heard)
         with service.camera("idle", source, server=relay.url, **codec):
             time.sleep(seconds)
             start_s, before, packet_rates = time.time(), relay.wire_bytes(), []
@@ -154,7 +149,7 @@ def _collapse(clip: clips.Clip, seconds: int, codec: dict[str, Any]) -> None:
         running_service(Path(data)) as service,
         relay_to(service.url, FAST_BPS, DELAY_S) as relay,
     ):
-        service.state.ingest.listeners.append(screen := PictureScorer(source))
+        on_live_picture(service, (screen := PictureScorer(source)).heard)
         with service.camera("thin", source, server=relay.url, **codec):
             for rate_bps in (FAST_BPS, SLOW_BPS, FAST_BPS):
                 relay.rate_bps = rate_bps

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from stillwatch.ingest.upkeep import expire_events
+from stillwatch.events.upkeep import expire_events
 from stillwatch.store.events import Event
 from stillwatch_client.common.times import SECOND_US, now_us, to_rfc3339
 from tests.support.waiting import wait_for
@@ -76,7 +76,9 @@ def test_old_events_expire_unless_they_go_on(service):
         service.call(service.state.store.events.save(event))
 
     async def start():
-        service.state.spawn(lambda: expire_events(service.state))
+        service.state.background.spawn(
+            lambda: expire_events(service.state.store, service.data, service.state.config.events.keep)
+        )
         await asyncio.sleep(0)
 
     service.call(start())

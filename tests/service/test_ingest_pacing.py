@@ -4,9 +4,9 @@ import asyncio
 
 import pytest
 
-from stillwatch.ingest import inbox
-from stillwatch.ingest.inbox import Inbox
-from stillwatch.ingest.pressure import Pressure
+from stillwatch.ingest import batcher
+from stillwatch.ingest.batcher import Batcher
+from stillwatch.ingest.decoder import DecoderLoad
 from stillwatch_client.common.times import from_rfc3339
 from stillwatch_client.protocol.control import End
 from tests.support.live import socket_viewer
@@ -17,7 +17,7 @@ from tests.support.walks import Yard, worker
 
 @pytest.fixture
 def patient(monkeypatch):
-    monkeypatch.setattr(inbox, "GATHER_S", 3600)
+    monkeypatch.setattr(batcher, "GATHER_S", 3600)
 
 
 async def ends_at_once(task):
@@ -34,7 +34,7 @@ async def ends_at_once(task):
 def test_packets_gather_until_a_viewer_a_control_or_a_megabyte_comes(patient, last, is_watched):
     async def scenario():
         watched = False
-        box = Inbox(lambda: not watched)
+        box = Batcher(lambda: not watched)
         taking = asyncio.create_task(box.take())
         for _ in range(20):
             await box.put([b"packet"])
@@ -66,7 +66,7 @@ def test_gathering_holds_up_no_event_snapshot_or_viewer(patient, encoded, tmp_pa
 
 def test_a_lone_packet_does_not_wait_for_ever():
     async def scenario():
-        box = Inbox(lambda: True)
+        box = Batcher(lambda: True)
         await box.put([b"packet"])
         assert (await box.take()).records == [b"packet"]
 
@@ -75,7 +75,7 @@ def test_a_lone_packet_does_not_wait_for_ever():
 
 def test_a_flush_lasts_until_the_gathered_packets_are_dealt_with(patient):
     async def scenario():
-        box = Inbox(lambda: True)
+        box = Batcher(lambda: True)
         await box.put([b"packet"])
         flushing = asyncio.create_task(box.flush())
         assert (await box.take()).records == [b"packet"]
@@ -88,7 +88,7 @@ def test_a_flush_lasts_until_the_gathered_packets_are_dealt_with(patient):
 
 def test_a_decoder_that_falls_behind_stops_the_reading():
     async def scenario():
-        box = Inbox(lambda: False)
+        box = Batcher(lambda: False)
         for _ in range(4):
             await box.put([b"packet"])
         putting = asyncio.create_task(box.put([b"late"]))
@@ -100,7 +100,7 @@ def test_a_decoder_that_falls_behind_stops_the_reading():
 
 
 def test_slack_outlasts_one_stall_goes_with_lasting_waits_and_returns():
-    pressure = Pressure()
+    pressure = DecoderLoad()
     pressure.waited(60)
     assert pressure.slack() == 1
     for wait_s, slack in ((0.3, 0), (0.001, 1)):

@@ -6,7 +6,7 @@ import av
 import numpy as np
 from playwright.sync_api import expect
 
-from stillwatch.ingest import last_picture
+from stillwatch.live import snapshots
 from stillwatch.store.events import Event
 from stillwatch_client.common.times import from_rfc3339
 from stillwatch_codec import Chroma
@@ -50,11 +50,11 @@ def test_an_offline_camera_gives_its_last_picture_until_it_is_removed(service):
 
 def test_a_last_picture_of_version_1_still_reads_and_a_damaged_one_is_none(request, tmp_path):
     golden = request.config.rootpath / "tests" / "golden" / "last-picture-1"
-    assert last_picture.read(golden, "gate", "jpeg", 16).time_us == 1_735_689_600_000_000
+    assert snapshots.read(golden, "gate", "jpeg", 16).time_us == 1_735_689_600_000_000
     (tmp_path / "pictures").mkdir()
     for length in (0, 7, 13, 40):
         (tmp_path / "pictures/gate.last").write_bytes((golden / "pictures/gate.last").read_bytes()[:length])
-        assert last_picture.read(tmp_path, "gate", "jpeg", None) is None
+        assert snapshots.read(tmp_path, "gate", "jpeg", None) is None
 
 
 def test_an_event_that_an_outage_cut_ends_once(service):

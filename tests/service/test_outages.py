@@ -11,6 +11,7 @@ from stillwatch_client.worker import connection
 from tests.support.relay import relay_to
 from tests.support.scenes import scene, worst_error
 from tests.support.service import ServiceProcess, running_service
+from tests.support.subscribers import on_live_picture
 from tests.support.waiting import wait_for
 from tests.support.walks import (
     STEP_US,
@@ -101,18 +102,7 @@ def test_the_service_and_its_redis_are_killed(encoded, tmp_path):
 
 def test_lossless_keeps_its_promise_on_a_thin_link_by_skipping_frames(service):
     arrived = []
-
-    class Listener:
-        def watches(self, camera):
-            return True
-
-        def packet(self, camera, decoder, prompt):
-            arrived.append(decoder.picture)
-
-        def ended(self, camera):
-            pass
-
-    service.state.ingest.listeners.append(Listener())
+    on_live_picture(service, lambda _, picture: arrived.append(picture))
     with relay_to(service.url, rate_bps=200_000) as relay:
         noisy = scene(10, noise=10)  # about 400 kbit/s
         with service.camera("thin", noisy, server=relay.url, mode="lossless", entropy="positional") as source:

@@ -6,11 +6,11 @@ from fractions import Fraction
 
 import pytest
 
-from stillwatch.archive.shelf import FOLDER, Shelf
-from stillwatch.archive.verify import ShelfCheck
 from stillwatch.store.keys import key
 from stillwatch_client.common.times import from_rfc3339
 from stillwatch_client.media import VideoWriter
+from stillwatch_client.recording.store import FOLDER, SegmentStore
+from stillwatch_client.recording.verify import StoreCheck
 from stillwatch_client.worker import connection
 from tests.support.live import CODEC, socket_viewer
 from tests.support.metrics import scrape
@@ -48,7 +48,7 @@ def walk_until_seen(yard, replica, name):
 
 
 def assert_archive_is_sound(replicas, name):
-    assert not list(ShelfCheck(Shelf(replicas.data / FOLDER, name), decode=True).problems())
+    assert not list(StoreCheck(SegmentStore(replicas.data / FOLDER, name), decode=True).problems())
 
 
 def test_a_replica_serves_a_camera_that_the_other_owns(replicas, encoded, tmp_path):
@@ -115,7 +115,7 @@ def test_an_old_owner_that_wakes_up_writes_nothing(replicas, encoded, tmp_path, 
             wait_until_recorded(heir, "woken", encoded)
             running.close()
             wait_for(lambda: not replicas.redis.client.exists(key("lease", "woken")))
-            wait_for(lambda: not list(replicas.data.glob(f"{FOLDER}/*/desk-*/*.open")))
+            wait_for(lambda: not list(replicas.data.glob(f"{FOLDER}/*/staging-*/*.open")))
             before = everything_stored()
         wait_for(lambda: not owns(sleeper, "woken"))
     assert everything_stored() == before

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from stillwatch.ingest.detections import EventWriter, Watcher
+from stillwatch.events.writer import DetectorState, EventWriter
 from stillwatch.store import Store
 from stillwatch.store.keys import key
 from stillwatch.store.leases import LeaseLost
@@ -82,8 +82,10 @@ STORIES = {
 
 @pytest.mark.parametrize("story", STORIES)
 def test_detections_of_the_same_thing_become_one_event(service, story):
-    writer = EventWriter(service.state, service.call(service.state.store.leases.take(story, "worker")))
-    lanes, (steps, expected) = {"live": Watcher(), "old": Watcher()}, STORIES[story]
+    writer = EventWriter(
+        service.state.store, service.data, service.call(service.state.store.leases.take(story, "worker"))
+    )
+    lanes, (steps, expected) = {"live": DetectorState(), "old": DetectorState()}, STORIES[story]
     for lane, change, *seconds in map(str.split, steps):
         start_us, last_us = (START_US + round(float(each) * SECOND_US) for each in seconds)
         service.call(writer.write(lanes[lane], [Detection(change, "motion", start_us, last_us, start_us)]))

@@ -11,7 +11,8 @@ import pytest
 
 from stillwatch.api import sockets
 from stillwatch.config.schema import Events, Limits, Recording
-from stillwatch.ingest import session, upkeep
+from stillwatch.events import upkeep
+from stillwatch.ingest import connection
 from stillwatch_client.common.times import from_rfc3339, now_us
 from stillwatch_client.protocol import SILENCE_S, LinkClosed
 from stillwatch_client.protocol.control import End, Hello, Open
@@ -22,25 +23,13 @@ from stillwatch_codec import Chroma, Encoder
 from tests.support.recording import Recorded, assert_same, chain
 from tests.support.scenes import scene, worst_error
 from tests.support.service import Frames, running_service, running_worker
+from tests.support.subscribers import on_live_picture
 from tests.support.uplink import hand_worker
 from tests.support.waiting import wait_for
 
 pytestmark = pytest.mark.parametrize("transport", TRANSPORTS)
 
 EXACT = {"mode": "lossless", "entropy": "positional", "mask": "context"}
-
-
-class Pictures(dict):
-    """What live view is given, by camera."""
-
-    def watches(self, camera):
-        return True
-
-    def packet(self, camera, decoder, prompt):
-        self.setdefault(camera, []).append(decoder.picture)
-
-    def ended(self, camera):
-        pass
 
 
 @pytest.fixture(scope="module")
@@ -51,11 +40,11 @@ def service(tmp_path_factory):
         "recording": Recording(mode="continuous", free=0),
     }
     with pytest.MonkeyPatch.context() as patch:
-        for module, interval in ((session, "_TICK_S"), (upkeep, "_LOOK_S"), (sockets, "RECHECK_S")):
+        for module, interval in ((connection, "_TICK_S"), (upkeep, "_LOOK_S"), (sockets, "RECHECK_S")):
             patch.setattr(module, interval, 0.1)
         with running_service(tmp_path_factory.mktemp("service"), **config) as service:
-            service.pictures = Pictures()
-            service.state.ingest.listeners.append(service.pictures)
+            service.pictures = {}
+            on_live_picture(service, lambda camera, picture: service.pictures.setdefault(camera, []).append(picture))
             yield service
 
 
@@ -130,7 +119,7 @@ def test_a_camera_stays_online_while_its_next_key_frame_is_on_the_way(service, t
             await asyncio.to_thread(service.wait_online, name)
             await worker.send(Kind.LIVE, End(), Open(second.id))
             await worker.until_stored(first.id)
-            await asyncio.sleep(3 * session._TICK_S)
+            await asyncio.sleep(3 * connection._TICK_S)
             assert service.status(name)["online"]
             between = service.http.get(f"cameras/{name}/snapshot.png")
             assert from_rfc3339(between.headers["x-frame-time"]) == first.pictures[-1].time_us

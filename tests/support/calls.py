@@ -2,8 +2,6 @@
 
 from playwright.sync_api import expect
 
-from stillwatch.calls.hub import Calls
-from tests.support.live import live_of
 from tests.support.waiting import wait_for
 
 FAKE_DEVICES = ("--use-fake-device-for-media-stream",)
@@ -32,9 +30,9 @@ def wait_for_pictures(page, video=".result", count=10):
 
 
 def rooms_of(service):
-    return service.state.part(Calls).rooms
+    return service.state.calls.rooms
 
 
 def wait_no_calls(service):
     """Until nothing is left of any call or webcam."""
-    wait_for(lambda: not (rooms_of(service) or live_of(service).sessions), 60)
+    wait_for(lambda: not (rooms_of(service) or service.state.sessions.tasks), 60)

@@ -9,7 +9,6 @@ import av
 import numpy as np
 from playwright.sync_api import expect
 
-from stillwatch.live.hub import Live
 from tests.support.waiting import wait_for
 
 # The kernels that compile soonest; live view sees only decoded pictures, whatever coded them.
@@ -18,7 +17,7 @@ SHOWN_VIDEO = ".screen video:not(.pending)"
 
 
 def live_of(service):
-    return service.state.part(Live)
+    return service.state.live
 
 
 def redis_url(service):
@@ -29,7 +28,7 @@ def redis_url(service):
 def wait_unwatched(service):
     """Until nothing is left of any viewer: no stream, subscription or session."""
     live = live_of(service)
-    wait_for(lambda: not (live.publisher.streams or live.relays or live.sessions), 60)
+    wait_for(lambda: not (service.state.publisher.streams or live.relays or service.state.sessions.tasks), 60)
 
 
 class SocketViewer:

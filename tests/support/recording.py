@@ -4,11 +4,10 @@ import io
 import itertools
 from functools import cache
 
-from stillwatch.archive.catalogue import Catalogue
-from stillwatch.archive.verify import ShelfCheck
 from stillwatch.store.cameras import Camera
 from stillwatch.store.events import Event
 from stillwatch_client.common.times import SECOND_US, now_us, to_rfc3339
+from stillwatch_client.recording.verify import StoreCheck
 from stillwatch_codec import Decoder, Encoder
 from stillwatch_codec.container import Reader
 from tests.support.scenes import scene, worst_error
@@ -40,7 +39,7 @@ class Run:
 
     def __init__(self, service, lease, chain, index):
         self._service, self._chain = service, chain
-        self.writer = service.call(service.state.ingest.archive.open(lease, chain.id, index))
+        self.writer = service.call(service.state.recorder.open(lease, chain.id, index))
         self._decoder, self.position = (self.writer.restore() or (None, None)) if index else (Decoder(), 0)
 
     def send(self, end=None):
@@ -60,7 +59,7 @@ class Recorded:
 
     def __init__(self, service, name=None):
         self.service, self.name = service, name or f"camera{next(_names)}"
-        self.shelf = service.state.part(Catalogue).shelf(self.name)
+        self.store = service.state.catalogue.store(self.name)
         service.call(service.state.store.cameras.add(Camera(name=self.name), 10_000))
         self.reconnect()
 
@@ -93,10 +92,10 @@ class Recorded:
         return [] if reply.status_code == 404 else list(Reader(io.BytesIO(reply.raise_for_status().content)).frames())
 
     def files(self):
-        return sorted(self.shelf.folder.glob("*/*.stw"))
+        return sorted(self.store.folder.glob("*/*.stw"))
 
     def problems(self):
-        return list(ShelfCheck(self.shelf, decode=True).problems())
+        return list(StoreCheck(self.store, decode=True).problems())
 
 
 def assert_same(frames, expected):

@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pytest
 
-from stillwatch.ingest import lane
+from stillwatch.ingest import stream
 from stillwatch_client.common.times import SECOND_US, from_rfc3339, now_us, to_rfc3339
 from stillwatch_client.sources import Source
 from stillwatch_client.uplinks import Endpoint
@@ -65,7 +65,7 @@ def encoded(monkeypatch):
 
     monkeypatch.setattr(Spool, "append", noting)
     monkeypatch.setattr(connection, "_HOLD_S", 0.05)
-    monkeypatch.setattr(lane, "_SYNC_S", 0.1)
+    monkeypatch.setattr(stream, "_SYNC_S", 0.1)
     return times
 
 

@@ -2,7 +2,7 @@
 
 import json
 
-from stillwatch.api.events import event_json
+from stillwatch.events.schema import event_json
 from stillwatch.store.feed import Change
 from stillwatch_client.common.times import SECOND_US, now_us
 

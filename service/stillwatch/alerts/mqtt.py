@@ -12,8 +12,10 @@ import aiomqtt
 
 from stillwatch.alerts.home_assistant import discovery, thumbnail_topic
 from stillwatch.alerts.messages import age_s, message
-from stillwatch.ingest.thumbnails import thumbnail_path
-from stillwatch.service import Service
+from stillwatch.config import Config
+from stillwatch.events.thumbnails import thumbnail_path
+from stillwatch.runtime.threads import in_thread
+from stillwatch.store import Store
 from stillwatch.store.deliveries import Deliveries, RetainedTopics
 from stillwatch.store.events import Event
 from stillwatch_client.common.tasks import backoff_s, finish, race
@@ -30,9 +32,9 @@ _PRESENT_US = 60 * SECOND_US  # an open event older than this comes from a worke
 
 
 class Broker:
-    def __init__(self, service: Service) -> None:
-        self._service, self._settings, self._base = service, service.config.mqtt, service.config.mqtt.topic
-        self._topics = RetainedTopics(service.store.redis, "mqtt")
+    def __init__(self, config: Config, store: Store) -> None:
+        self._config, self._store, self._settings, self._base = config, store, config.mqtt, config.mqtt.topic
+        self._topics = RetainedTopics(store.redis, "mqtt")
         self._retained: dict[str, str | None] = {}  # what the broker has; None where we do not know
 
     async def serve(self, deliveries: Deliveries) -> None:
@@ -87,7 +89,7 @@ class Broker:
             for change in await deliveries.waiting():
                 if age_s(change) < self._settings.retry:
                     await self._publish_thumbnail(client, change.event)
-                    body = message(change, self._service.config.public_url)
+                    body = message(change, self._config.public_url)
                     await client.publish(f"{self._base}/events", body, _AT_LEAST_ONCE)
                 await finish(deliveries.done(change))
             await self._publish_states(client)
@@ -95,7 +97,7 @@ class Broker:
     async def _publish_thumbnail(self, client: aiomqtt.Client, event: Event) -> None:
         if event.camera and event.has_thumbnail and _is_present(event):
             try:
-                image = await self._service.in_thread(thumbnail_path(self._service.config.data, event.id).read_bytes)
+                image = await in_thread(thumbnail_path(self._config.data, event.id).read_bytes)
             except OSError:
                 return  # the event was merged into another, or has expired
             topic = thumbnail_topic(self._base, event.camera)
@@ -105,8 +107,8 @@ class Broker:
 
     async def _publish_states(self, client: aiomqtt.Client) -> None:
         """Brings the broker's retained messages into line with the store. An empty message clears one."""
-        cameras = await self._service.store.cameras.names()
-        wanted = discovery(self._service.config, cameras) if self._settings.home_assistant else {}
+        cameras = await self._store.cameras.names()
+        wanted = discovery(self._config, cameras) if self._settings.home_assistant else {}
         wanted |= {topic: "ON" if on else "OFF" for topic, on in (await self._states(cameras)).items()}
         await self._topics.add(wanted.keys() - self._retained.keys())
         for topic, payload in wanted.items():
@@ -120,7 +122,7 @@ class Broker:
             del self._retained[topic]
 
     async def _states(self, cameras: list[str]) -> dict[str, bool]:
-        store = self._service.store
+        store = self._store
         present = {(event.camera, event.kind) for event in await store.events.ongoing() if _is_present(event)}
         troubles = await store.events.page(kind="storage", since_us=now_us() - _STORAGE_US, limit=1)
         states = {f"{self._base}/storage": bool(troubles)}

@@ -5,8 +5,9 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
-from stillwatch.api.deps import Admin, Body, ServiceDep
-from stillwatch.service import Service
+from stillwatch.api.deps import Admin, Body
+from stillwatch.api.parts import AuthDep, StoreDep
+from stillwatch.store import Store
 from stillwatch.store.accounts import Role, Token, User
 from stillwatch_client.common.names import CAMERA_NAME
 from stillwatch_client.common.times import to_rfc3339
@@ -62,61 +63,61 @@ class Users(BaseModel):
 
 
 @router.get("/tokens")
-async def list_tokens(_: Admin, service: ServiceDep) -> Tokens:
-    tokens = sorted(await service.store.accounts.tokens.all(), key=lambda token: token.created_us)
+async def list_tokens(_: Admin, store: StoreDep) -> Tokens:
+    tokens = sorted(await store.accounts.tokens.all(), key=lambda token: token.created_us)
     return Tokens(items=[_token_json(token) for token in tokens])
 
 
 @router.post("/tokens", status_code=201)
-async def create_token(_: Admin, body: NewToken, service: ServiceDep) -> CreatedToken:
-    token, secret = await service.auth.create_token(body.name, body.role, body.camera)
+async def create_token(_: Admin, body: NewToken, auth: AuthDep) -> CreatedToken:
+    token, secret = await auth.create_token(body.name, body.role, body.camera)
     return CreatedToken(**_token_json(token).model_dump(), token=secret)
 
 
 @router.delete("/tokens/{id}", status_code=204)
-async def revoke_token(_: Admin, id: str, service: ServiceDep) -> None:
+async def revoke_token(_: Admin, id: str, auth: AuthDep) -> None:
     """Connections and sessions that were opened with the token end within seconds."""
-    if not await service.auth.revoke_tokens(lambda token: token.id == id):
+    if not await auth.revoke_tokens(lambda token: token.id == id):
         raise HTTPException(404, f"there is no token {id}")
 
 
 @router.get("/users")
-async def list_users(_: Admin, service: ServiceDep) -> Users:
-    users = sorted(await service.store.accounts.users.all(), key=lambda user: user.name)
+async def list_users(_: Admin, store: StoreDep) -> Users:
+    users = sorted(await store.accounts.users.all(), key=lambda user: user.name)
     return Users(items=[UserJson(name=user.name, role=user.role) for user in users])
 
 
 @router.post("/users", status_code=201)
-async def create_user(_: Admin, body: NewUser, service: ServiceDep) -> UserJson:
-    user = User(name=body.name, role=body.role, password_hash=await service.auth.hash_password(body.password))
-    if not await service.store.accounts.users.add(user.name, user):
+async def create_user(_: Admin, body: NewUser, store: StoreDep, auth: AuthDep) -> UserJson:
+    user = User(name=body.name, role=body.role, password_hash=await auth.hash_password(body.password))
+    if not await store.accounts.users.add(user.name, user):
         raise HTTPException(409, f"there is already a user named {user.name}")
     return UserJson(name=user.name, role=user.role)
 
 
 @router.patch("/users/{name}")
-async def change_user(_: Admin, name: str, body: UserChange, service: ServiceDep) -> UserJson:
+async def change_user(_: Admin, name: str, body: UserChange, store: StoreDep, auth: AuthDep) -> UserJson:
     """A new password signs the user out everywhere."""
-    password_hash = body.password and await service.auth.hash_password(body.password)
-    if (user := await service.store.accounts.users.get(name)) is None:
+    password_hash = body.password and await auth.hash_password(body.password)
+    if (user := await store.accounts.users.get(name)) is None:
         raise HTTPException(404, f"there is no user named {name}")
     if body.role == "viewer":
-        await _keep_an_administrator(service, leaving=name)
+        await _keep_an_administrator(store, leaving=name)
     user = User(name=name, role=body.role or user.role, password_hash=password_hash or user.password_hash)
-    await service.store.accounts.users.replace(name, user)
+    await store.accounts.users.replace(name, user)
     return UserJson(name=name, role=user.role)
 
 
 @router.delete("/users/{name}", status_code=204)
-async def remove_user(_: Admin, name: str, service: ServiceDep) -> None:
-    await _keep_an_administrator(service, leaving=name)
-    if not await service.store.accounts.users.remove(name):
+async def remove_user(_: Admin, name: str, store: StoreDep) -> None:
+    await _keep_an_administrator(store, leaving=name)
+    if not await store.accounts.users.remove(name):
         raise HTTPException(404, f"there is no user named {name}")
 
 
-async def _keep_an_administrator(service: Service, leaving: str) -> None:
+async def _keep_an_administrator(store: Store, leaving: str) -> None:
     """With none left, the only way back in would be a shell on the service's machine."""
-    if [user.name for user in await service.store.accounts.users.all() if user.role == "admin"] == [leaving]:
+    if [user.name for user in await store.accounts.users.all() if user.role == "admin"] == [leaving]:
         raise HTTPException(409, f"there is no administrator but {leaving}: make another first")
 
 

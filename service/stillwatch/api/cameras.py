@@ -6,11 +6,12 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, BeforeValidator, Field
 
-from stillwatch.api.deps import Admin, Body, KnownCamera, ServiceDep, Viewer
+from stillwatch.api.deps import Admin, Body, KnownCamera, Viewer
+from stillwatch.api.parts import AuthDep, ConfigDep, SnapshotsDep, StoreDep
 from stillwatch.auth.authority import Principal
 from stillwatch.config.values import bitrate
-from stillwatch.ingest import last_picture
-from stillwatch.service import Service
+from stillwatch.runtime.threads import in_thread
+from stillwatch.store import Store
 from stillwatch.store.cameras import Areas, Camera, Origin, Status
 from stillwatch_client.common.names import CAMERA_NAME
 from stillwatch_client.common.times import to_rfc3339
@@ -60,30 +61,30 @@ class CameraList(BaseModel):
 
 
 @router.get("/cameras")
-async def list_cameras(who: Viewer, service: ServiceDep) -> CameraList:
-    cameras = await service.store.cameras.all()
-    statuses = await service.store.cameras.statuses([camera.name for camera in cameras])
+async def list_cameras(who: Viewer, store: StoreDep) -> CameraList:
+    cameras = await store.cameras.all()
+    statuses = await store.cameras.statuses([camera.name for camera in cameras])
     return CameraList(items=[_camera_json(*pair, who) for pair in zip(cameras, statuses, strict=True)])
 
 
 @router.get("/cameras/{name}")
-async def get_camera(who: Viewer, name: KnownCamera, service: ServiceDep) -> CameraJson:
-    (status,) = await service.store.cameras.statuses([name])
-    return _camera_json(await _find(service, name), status, who)
+async def get_camera(who: Viewer, name: KnownCamera, store: StoreDep) -> CameraJson:
+    (status,) = await store.cameras.statuses([name])
+    return _camera_json(await _find(store, name), status, who)
 
 
 @router.post("/cameras", status_code=201)
-async def add_camera(who: Admin, body: NewCamera, service: ServiceDep) -> CameraJson:
+async def add_camera(who: Admin, body: NewCamera, config: ConfigDep, store: StoreDep) -> CameraJson:
     camera = Camera(**dict(body), origin="api" if body.source else "worker")
-    await _check_source(service, camera)
-    if not await service.store.cameras.add(camera, service.config.limits.cameras):
+    await _check_source(camera)
+    if not await store.cameras.add(camera, config.limits.cameras):
         raise HTTPException(409, f"there is already a camera named {camera.name}")
     return _camera_json(camera, Status(), who)
 
 
 @router.patch("/cameras/{name}")
-async def change_camera(who: Admin, name: KnownCamera, body: CameraChange, service: ServiceDep) -> CameraJson:
-    before = await _find(service, name)
+async def change_camera(who: Admin, name: KnownCamera, body: CameraChange, store: StoreDep) -> CameraJson:
+    before = await _find(store, name)
     changes = {
         field: value for field in body.model_fields_set if (value := getattr(body, field)) != getattr(before, field)
     }
@@ -93,30 +94,30 @@ async def change_camera(who: Admin, name: KnownCamera, body: CameraChange, servi
         raise HTTPException(409, f"the source and codec of {name} are set in the configuration or on the command line")
     if "source" in changes:
         changes["origin"] = "api" if body.source else "worker"
-        await _check_source(service, before.model_copy(update=changes))
-    await service.store.cameras.update(before.model_copy(update=changes), set(changes))
-    return await get_camera(who, name, service)
+        await _check_source(before.model_copy(update=changes))
+    await store.cameras.update(before.model_copy(update=changes), set(changes))
+    return await get_camera(who, name, store)
 
 
 @router.delete("/cameras/{name}", status_code=204)
-async def remove_camera(_: Admin, name: KnownCamera, service: ServiceDep) -> None:
+async def remove_camera(_: Admin, name: KnownCamera, store: StoreDep, auth: AuthDep, snapshots: SnapshotsDep) -> None:
     """Its workers' tokens are revoked. Its events and recordings stay until they expire."""
-    if (await _find(service, name)).origin == "config":
+    if (await _find(store, name)).origin == "config":
         raise HTTPException(409, f"{name} is set in the configuration or on the command line: remove it there")
-    await service.auth.revoke_tokens(lambda token: token.camera == name)
-    await service.store.cameras.remove(name)
-    await service.in_thread(last_picture.forget, service.config.data, name)
+    await auth.revoke_tokens(lambda token: token.camera == name)
+    await store.cameras.remove(name)
+    await snapshots.forget(name)
 
 
-async def _find(service: Service, name: str) -> Camera:
-    if (camera := await service.store.cameras.get(name)) is None:
+async def _find(store: Store, name: str) -> Camera:
+    if (camera := await store.cameras.get(name)) is None:
         raise HTTPException(404, f"there is no camera named {name}")
     return camera
 
 
-async def _check_source(service: Service, camera: Camera) -> None:
+async def _check_source(camera: Camera) -> None:
     if camera.source:
-        await service.in_thread(open_source, camera.source, username=camera.user, password=camera.password)
+        await in_thread(open_source, camera.source, username=camera.user, password=camera.password)
 
 
 def _camera_json(camera: Camera, status: Status, who: Principal) -> CameraJson:

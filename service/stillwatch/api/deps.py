@@ -1,6 +1,6 @@
 """What routes ask for by annotating a parameter. Each works for HTTP and for WebSocket."""
 
-from typing import Annotated, cast
+from typing import Annotated
 from urllib.parse import urlsplit
 
 from fastapi import Depends, HTTPException, Path
@@ -9,9 +9,9 @@ from fastapi.requests import HTTPConnection
 from fastapi.security.base import SecurityBase
 from pydantic import BaseModel, ConfigDict, PlainValidator, WithJsonSchema
 
+from stillwatch.api.parts import AuthDep, ConfigDep, StoreDep
 from stillwatch.auth.authority import Credential, Principal
 from stillwatch.auth.hashing import digest
-from stillwatch.service import Service
 from stillwatch_client.common.times import from_rfc3339
 
 COOKIE = "stillwatch_session"
@@ -23,14 +23,7 @@ class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-async def _service(connection: HTTPConnection) -> Service:
-    return cast(Service, connection.app.state.service)
-
-
-ServiceDep = Annotated[Service, Depends(_service)]
-
-
-async def same_site(connection: HTTPConnection, service: ServiceDep) -> None:
+async def same_site(connection: HTTPConnection, config: ConfigDep) -> None:
     """Refuses a socket or a change that a page from elsewhere asks for. Other programs send no Origin."""
     headers = connection.headers
     if connection.scope.get("method") in ("GET", "HEAD") or headers.get("sec-fetch-site") == "same-origin":
@@ -38,7 +31,7 @@ async def same_site(connection: HTTPConnection, service: ServiceDep) -> None:
     origin = headers.get("origin")
     if origin is None and headers.get("sec-fetch-site", "none") == "none":
         return
-    ours = (headers.get("host"), headers.get("x-forwarded-host"), urlsplit(service.config.public_url or "").netloc)
+    ours = (headers.get("host"), headers.get("x-forwarded-host"), urlsplit(config.public_url or "").netloc)
     if (origin or "").partition("://")[2].lower() not in {host.lower() for host in ours if host}:
         raise HTTPException(403, "this request comes from another site; behind a proxy, set public_url")
 
@@ -47,15 +40,15 @@ class _Authentication(SecurityBase):
     scheme_name = "token"
     model = HTTPBearer(description="A token. Browsers use the cookie that signing in gives them.")
 
-    async def __call__(self, connection: HTTPConnection, service: ServiceDep) -> Principal:
-        await same_site(connection, service)
+    async def __call__(self, connection: HTTPConnection, config: ConfigDep, auth: AuthDep) -> Principal:
+        await same_site(connection, config)
         scheme, _, token = connection.headers.get("authorization", "").partition(" ")
         credential = None
         if scheme.lower() == "bearer":
             credential = Credential("token", digest(token.strip()))
         elif COOKIE in connection.cookies:
             credential = Credential("session", digest(connection.cookies[COOKIE]))
-        if credential and (principal := await service.auth.identify(credential)):
+        if credential and (principal := await auth.identify(credential)):
             return principal
         reason = f"the {credential.kind} is wrong or no longer valid" if credential else "sign in, or send a token"
         raise HTTPException(401, reason, {"WWW-Authenticate": "Bearer"})
@@ -83,8 +76,8 @@ async def _sender(name: Annotated[str, Path()], who: Anyone) -> Principal:
     return who
 
 
-async def _known_camera(name: Annotated[str, Path()], service: ServiceDep, _: "Viewer") -> str:
-    if not await service.store.cameras.exists(name):
+async def _known_camera(name: Annotated[str, Path()], store: StoreDep, _: "Viewer") -> str:
+    if not await store.cameras.exists(name):
         raise HTTPException(404, f"there is no camera named {name}")
     return name
 

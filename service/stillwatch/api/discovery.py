@@ -4,7 +4,8 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
 from stillwatch.api.cameras import Address, Secret
-from stillwatch.api.deps import Admin, Body, ServiceDep
+from stillwatch.api.deps import Admin, Body
+from stillwatch.api.parts import ConfigDep
 from stillwatch_client.discovery import ask, discover
 from stillwatch_client.discovery.found import FoundCamera
 from stillwatch_client.discovery.probe import NONE
@@ -23,9 +24,9 @@ class FoundCameras(BaseModel):
 
 
 @router.post("/discovery")
-async def discover_cameras(_: Admin, body: Search, service: ServiceDep) -> FoundCameras:
+async def discover_cameras(_: Admin, body: Search, config: ConfigDep) -> FoundCameras:
     """USB cameras, and ONVIF cameras that answer a probe. It takes a few seconds."""
-    interfaces = service.config.discovery.interfaces
+    interfaces = config.discovery.interfaces
     if body.address is None:
         if body.user or body.password:
             raise HTTPException(400, "a user and password need an address, so that no other device is sent them")

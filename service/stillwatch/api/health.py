@@ -5,7 +5,7 @@ from typing import Literal
 from fastapi import APIRouter
 from pydantic import BaseModel
 
-from stillwatch.api.deps import ServiceDep
+from stillwatch.api.parts import StoreDep
 
 router = APIRouter(tags=["operations"])
 
@@ -15,7 +15,7 @@ class Health(BaseModel):
 
 
 @router.get("/healthz")
-async def health(service: ServiceDep) -> Health:
+async def health(store: StoreDep) -> Health:
     """Needs no token. It answers 503 while Redis does not answer."""
-    await service.store.ping()
+    await store.ping()
     return Health()

@@ -8,14 +8,14 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response, WebSocket
 from starlette.types import Receive, Scope, Send
 
-from stillwatch.api.deps import KnownCamera, ServiceDep, Viewer
+from stillwatch.api.deps import KnownCamera, Viewer
 from stillwatch.api.live_access import require_camera, watcher
-from stillwatch.api.sockets import connection_slot, serve_socket, until_revoked
+from stillwatch.api.parts import AuthDep, ConfigDep, ConnectionsDep, LiveDep, StoreDep
+from stillwatch.api.sockets import Connections
 from stillwatch.auth.authority import Principal
 from stillwatch.live.hub import Live
 from stillwatch.live.socket import STALL_S, SocketSession
-from stillwatch.live.variant import Kind, Size, Variant, h264_variant
-from stillwatch.service import Service
+from stillwatch.live.variant import Rendition, Size, Variant, h264_variant
 from stillwatch_client.common.tasks import race
 
 router = APIRouter(tags=["live"])
@@ -26,22 +26,24 @@ _MJPEG = "multipart/x-mixed-replace; boundary=frame"
 @router.websocket("/cameras/{name}/live")
 async def live_socket(
     websocket: WebSocket,
-    service: ServiceDep,
+    connections: ConnectionsDep,
+    live: LiveDep,
     who: Viewer,
     name: KnownCamera,
     size: Size = Size.LARGE,
     smooth: bool = True,
 ) -> None:
     async def watch() -> None:
-        with service.part(Live).watch(name, h264_variant(size, smooth)) as viewer:
+        with live.watch(name, h264_variant(size, smooth)) as viewer:
             await SocketSession(websocket, viewer).run()
 
-    await serve_socket(websocket, service, who, watch(), reads=True)
+    await connections.serve(websocket, who, watch(), reads=True)
 
 
 async def _dashboard(
     request: Request,
-    service: ServiceDep,
+    config: ConfigDep,
+    auth: AuthDep,
     token: Annotated[str | None, Query(description="A viewer's token, for a client that can send no header")] = None,
 ) -> Principal:
     scheme, _, basic = request.headers.get("authorization", "").partition(" ")
@@ -49,7 +51,7 @@ async def _dashboard(
     if scheme.lower() == "basic":
         with suppress(ValueError):
             password = base64.b64decode(basic).decode().partition(":")[2]
-    who = await watcher(request, service, token or password, 'Basic realm="Stillwatch"')
+    who = await watcher(request, config, auth, token or password, 'Basic realm="Stillwatch"')
     if token and who.role != "viewer":
         raise HTTPException(403, "an address gets logged and passed on, so only a viewer's token may stand in one")
     return who
@@ -62,34 +64,39 @@ async def _dashboard(
     openapi_extra={"security": [{"token": []}]},
 )
 async def live_mjpeg(
-    name: str, service: ServiceDep, who: Annotated[Principal, Depends(_dashboard)], size: Size = Size.LARGE
+    name: str,
+    store: StoreDep,
+    connections: ConnectionsDep,
+    live: LiveDep,
+    who: Annotated[Principal, Depends(_dashboard)],
+    size: Size = Size.LARGE,
 ) -> Response:
     """An endless series of JPEG pictures. The token may also be sent as the password of basic authentication."""
-    await require_camera(service, name)
-    return _MjpegResponse(service, who, name, size)
+    await require_camera(store, name)
+    return _MjpegResponse(live, connections, who, name, size)
 
 
 class _MjpegResponse(Response):
-    def __init__(self, service: Service, who: Principal, camera: str, size: Size) -> None:
+    def __init__(self, live: Live, connections: Connections, who: Principal, camera: str, size: Size) -> None:
         super().__init__(media_type=_MJPEG, headers={"Cache-Control": "no-store", "X-Accel-Buffering": "no"})
         del self.headers["content-length"]
-        self._service, self._who, self._camera, self._size = service, who, camera, size
+        self._live, self._connections, self._who, self._camera, self._size = live, connections, who, camera, size
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def departure() -> None:
             while (await receive())["type"] != "http.disconnect":
                 pass
 
-        with connection_slot(self._service):
+        with self._connections.slot():
             await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
-            await race(self._send_pictures(send), departure(), until_revoked(self._service, self._who))
+            await race(self._send_pictures(send), departure(), self._connections.until_revoked(self._who))
         await race(send({"type": "http.response.body"}), asyncio.sleep(1))
 
     async def _send_pictures(self, send: Send) -> None:
         # The boundary follows each picture at once, since a client shows a picture only when it sees its end.
         opening = b"--frame\r\n"
         with (
-            self._service.part(Live).watch(self._camera, Variant(self._size, Kind.JPEG)) as viewer,
+            self._live.watch(self._camera, Variant(self._size, Rendition.JPEG)) as viewer,
             suppress(TimeoutError),
         ):
             while True:

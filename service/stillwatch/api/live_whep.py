@@ -9,13 +9,13 @@ from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
-from stillwatch.api.deps import Anyone, ServiceDep
+from stillwatch.api.deps import Anyone
 from stillwatch.api.live_access import require_camera, watcher
-from stillwatch.api.sockets import connection_slot, until_revoked
+from stillwatch.api.parts import AuthDep, ConfigDep, ConnectionsDep, LiveDep, SessionsDep, StoreDep
 from stillwatch.auth.authority import Principal
 from stillwatch.live.hub import Live
 from stillwatch.live.variant import Size, h264_variant
-from stillwatch.service import Service
+from stillwatch.runtime.threads import in_thread
 from stillwatch.store.live import session_channel
 from stillwatch_client.common.tasks import finish, race
 from stillwatch_client.rtc.network import MAX_SDP_BYTES, IceServer, NoPortError
@@ -56,11 +56,11 @@ class _CrossOriginRoute(APIRoute):
 router = APIRouter(tags=["live"], route_class=_CrossOriginRoute)
 
 
-async def _player(name: str, request: Request, service: ServiceDep) -> Principal:
-    who = await watcher(request, service)
-    await require_camera(service, name)
+async def _player(name: str, request: Request, config: ConfigDep, store: StoreDep, auth: AuthDep) -> Principal:
+    who = await watcher(request, config, auth)
+    await require_camera(store, name)
     # aiortc takes most of a second to load, which neither start-up nor the event loop should pay.
-    await service.in_thread(importlib.import_module, "stillwatch.live.whep")
+    await in_thread(importlib.import_module, "stillwatch.live.whep")
     return who
 
 
@@ -77,9 +77,9 @@ class IceServers(BaseModel):
 
 
 @router.get("/ice-servers")
-async def ice_servers(service: ServiceDep, _: Anyone) -> IceServers:
+async def ice_servers(config: ConfigDep, _: Anyone) -> IceServers:
     """The STUN and TURN servers, in the form that a browser's RTCPeerConnection takes."""
-    return IceServers(items=[{"urls": each.url, **each.login} for each in service.config.webrtc.ice_servers])
+    return IceServers(items=[{"urls": each.url, **each.login} for each in config.webrtc.ice_servers])
 
 
 @router.options(ENDPOINT, include_in_schema=False)
@@ -105,26 +105,34 @@ async def discover(_: Player) -> Response:
     openapi_extra=documented(SDP),
 )
 async def start_whep_session(
-    name: str, request: Request, service: ServiceDep, who: Player, size: Size = Size.LARGE, smooth: bool = True
+    name: str,
+    request: Request,
+    config: ConfigDep,
+    connections: ConnectionsDep,
+    sessions: SessionsDep,
+    live: LiveDep,
+    who: Player,
+    size: Size = Size.LARGE,
+    smooth: bool = True,
 ) -> Response:
     """Answers a player's offer. `Location` names the session."""
     from stillwatch.live.whep import WhepSession
 
     session = WhepSession(await text_body(request, SDP))
-    live, network = service.part(Live), service.config.webrtc.network(service.config.host)
+    network = config.webrtc.network(config.host)
     async with AsyncExitStack() as opening:
-        opening.enter_context(connection_slot(service))
+        opening.enter_context(connections.slot())
         viewer = opening.enter_context(live.watch(name, h264_variant(size, smooth)))
         answer = await session.open(opening, live.bus, name, viewer, network)
         held = opening.pop_all()
 
     async def play() -> None:
         try:
-            await race(session.run(), until_revoked(service, who))
+            await race(session.run(), connections.until_revoked(who))
         finally:
             await finish(held.aclose())
 
-    live.keep(play())
+    sessions.keep(play())
     response = Response(answer, 201, {"Location": f"whep/{session.id}", "Accept-Patch": FRAGMENT}, SDP)
     for server in network.ice_servers:
         response.headers.append("Link", _link(server))
@@ -132,33 +140,33 @@ async def start_whep_session(
 
 
 @router.get(SESSION, status_code=204, include_in_schema=False)
-async def check_whep_session(name: str, session: str, service: ServiceDep, _: Player) -> None:
-    await _tell(service, name, session, b"")
+async def check_whep_session(name: str, session: str, live: LiveDep, _: Player) -> None:
+    await _tell(live, name, session, b"")
 
 
 @router.patch(SESSION, status_code=204, openapi_extra=documented(FRAGMENT))
-async def trickle_candidates(name: str, session: str, request: Request, service: ServiceDep, _: Player) -> None:
+async def trickle_candidates(name: str, session: str, request: Request, live: LiveDep, _: Player) -> None:
     """Adds the player's ICE candidates."""
     from stillwatch.live.whep import candidates, restarts_ice
 
     fragment = await text_body(request, FRAGMENT)
     candidates(fragment)
     restart = restarts_ice(session, fragment)
-    await _tell(service, name, session, b"" if restart else fragment.encode())
+    await _tell(live, name, session, b"" if restart else fragment.encode())
     if restart:
         raise HTTPException(422, "ICE restarts are not supported; start a new session")
 
 
 @router.delete(SESSION, response_class=Response, openapi_extra=documented())
-async def end_whep_session(name: str, session: str, service: ServiceDep, _: Player) -> Response:
+async def end_whep_session(name: str, session: str, live: LiveDep, _: Player) -> Response:
     from stillwatch.live.whep import CLOSE
 
-    await _tell(service, name, session, CLOSE)
+    await _tell(live, name, session, CLOSE)
     return Response()
 
 
-async def _tell(service: Service, camera: str, session: str, message: bytes) -> None:
-    if not await service.part(Live).bus.publish(session_channel(camera, session), message):
+async def _tell(live: Live, camera: str, session: str, message: bytes) -> None:
+    if not await live.bus.publish(session_channel(camera, session), message):
         raise HTTPException(404, "there is no such session")
 
 

@@ -9,26 +9,30 @@ from fastapi import APIRouter, Response
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from stillwatch.api.deps import ServiceDep, Viewer
+from stillwatch.api.deps import Viewer
+from stillwatch.api.parts import CatalogueDep, ConnectionsDep, IngestDep, LiveDep, MonitorDep, StoreDep
+from stillwatch.api.sockets import Connections
 from stillwatch.archive.catalogue import Catalogue
-from stillwatch.archive.storage import Storage
-from stillwatch.ingest.vitals import Vitals
+from stillwatch.archive.disk_monitor import DiskMonitor
+from stillwatch.ingest.hub import Ingest
+from stillwatch.ingest.stats import CameraStats
 from stillwatch.live.hub import Live
-from stillwatch.service import Service
+from stillwatch.runtime.threads import in_thread
+from stillwatch.store import Store
 from stillwatch_client.common.times import SECOND_US
 
 router = APIRouter(tags=["operations"])
 
 _TEXT = "text/plain; version=0.0.4"
 
-_OF_OWNED_CAMERAS: dict[str, tuple[str, Callable[[Vitals], float | None]]] = {
-    "frames_total": ("Live frames decoded", lambda vitals: vitals.decoded_frames),
-    "received_bytes_total": ("Live packets received", lambda vitals: vitals.live_bytes),
-    "backlog_bytes_total": ("Received from the worker's spool", lambda vitals: vitals.backlog_bytes),
-    "dropped_frames_total": ("Frames that the worker left out", lambda vitals: vitals.report.dropped_frames),
-    "source_bits_per_second": ("What the camera sends to its worker", lambda vitals: vitals.report.source_bps),
-    "spool_bytes": ("Video that waits on the worker's disk", lambda vitals: vitals.report.spool_bytes),
-    "lag_seconds": ("The age of the newest frame when it was decoded", lambda vitals: vitals.lag_s),
+_OF_OWNED_CAMERAS: dict[str, tuple[str, Callable[[CameraStats], float | None]]] = {
+    "frames_total": ("Live frames decoded", lambda stats: stats.decoded_frames),
+    "received_bytes_total": ("Live packets received", lambda stats: stats.live_bytes),
+    "backlog_bytes_total": ("Received from the worker's spool", lambda stats: stats.backlog_bytes),
+    "dropped_frames_total": ("Frames that the worker left out", lambda stats: stats.report.dropped_frames),
+    "source_bits_per_second": ("What the camera sends to its worker", lambda stats: stats.report.source_bps),
+    "spool_bytes": ("Video that waits on the worker's disk", lambda stats: stats.report.spool_bytes),
+    "lag_seconds": ("The age of the newest frame when it was decoded", lambda stats: stats.lag_s),
 }
 
 
@@ -40,19 +44,27 @@ class _Gathered(NamedTuple):
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
-async def metrics(_: Viewer, service: ServiceDep) -> Response:
+async def metrics(
+    _: Viewer,
+    store: StoreDep,
+    connections: ConnectionsDep,
+    ingest: IngestDep,
+    catalogue: CatalogueDep,
+    monitor: MonitorDep,
+    live: LiveDep,
+) -> Response:
     """This replica's metrics, in Prometheus's text format."""
-    gathered = [*await _of_all_cameras(service), *_of_owned_cameras(service), *_of_live_view(service.part(Live))]
-    gathered += [*await _of_replica(service), *PROCESS_COLLECTOR.collect()]
-    return Response(await service.in_thread(generate_latest, _Gathered(gathered)), media_type=_TEXT)
+    gathered = [*await _of_all_cameras(store, catalogue), *_of_owned_cameras(ingest), *_of_live_view(live)]
+    gathered += [*await _of_replica(connections, monitor), *PROCESS_COLLECTOR.collect()]
+    return Response(await in_thread(generate_latest, _Gathered(gathered)), media_type=_TEXT)
 
 
-async def _of_all_cameras(service: Service) -> list[Metric]:
-    names = await service.store.cameras.names()
-    statuses = dict(zip(names, await service.store.cameras.statuses(names), strict=True))
+async def _of_all_cameras(store: Store, catalogue: Catalogue) -> list[Metric]:
+    names = await store.cameras.names()
+    statuses = dict(zip(names, await store.cameras.statuses(names), strict=True))
     online = {name: status.online for name, status in statuses.items()}
     seen_s = {name: status.seen_us / SECOND_US for name, status in statuses.items() if status.seen_us}
-    sizes = {name: await service.part(Catalogue).index.size_bytes(name) for name in names}
+    sizes = {name: await catalogue.index.size_bytes(name) for name in names}
     return [
         _by_camera("online", "Whether any replica is receiving pictures", online),
         _by_camera("last_seen_timestamp_seconds", "When a picture last came", seen_s),
@@ -60,10 +72,10 @@ async def _of_all_cameras(service: Service) -> list[Metric]:
     ]
 
 
-def _of_owned_cameras(service: Service) -> list[Metric]:
-    owned = service.ingest.vitals()
+def _of_owned_cameras(ingest: Ingest) -> list[Metric]:
+    owned = ingest.stats()
     return [
-        _by_camera(name, help, {camera: read(vitals) for camera, vitals in owned.items()})
+        _by_camera(name, help, {camera: read(stats) for camera, stats in owned.items()})
         for name, (help, read) in _OF_OWNED_CAMERAS.items()
     ]
 
@@ -81,15 +93,14 @@ def _of_live_view(live: Live) -> list[Metric]:
     ]
 
 
-async def _of_replica(service: Service) -> list[Metric]:
-    storage = service.part(Storage)
+async def _of_replica(connections: Connections, monitor: DiskMonitor) -> list[Metric]:
     values = {
-        "connections": ("Workers and viewers on this replica", service.open_sockets),
+        "connections": ("Workers and viewers on this replica", connections.count),
         "threads": ("Python threads", threading.active_count()),
-        "recording_paused": ("Whether recording waits for room on the disk", storage.no_room),
+        "recording_paused": ("Whether recording waits for room on the disk", monitor.no_room),
     }
     with suppress(OSError):  # the other metrics matter most when the disk has gone
-        values["disk_free_bytes"] = ("Room on the recordings' disk", await storage.free_bytes())
+        values["disk_free_bytes"] = ("Room on the recordings' disk", await monitor.free_bytes())
     return [GaugeMetricFamily(f"stillwatch_{name}", help, value) for name, (help, value) in values.items()]
 
 

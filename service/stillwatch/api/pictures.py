@@ -8,9 +8,10 @@ from fastapi import APIRouter, HTTPException, Query, Response
 from pydantic import Field
 
 from stillwatch.api.cameras import Address, Secret
-from stillwatch.api.deps import Admin, Body, KnownCamera, ServiceDep
-from stillwatch.ingest import last_picture
-from stillwatch.service import Service
+from stillwatch.api.deps import Admin, Body, KnownCamera
+from stillwatch.api.parts import SnapshotsDep, StoreDep
+from stillwatch.live.snapshots import Snapshots
+from stillwatch.runtime.threads import in_thread
 from stillwatch_client.common.names import CAMERA_NAME
 from stillwatch_client.common.times import to_rfc3339
 from stillwatch_client.media.images import ImageFormat, encode_image
@@ -36,24 +37,24 @@ def _image_route(format: ImageFormat) -> dict[str, Any]:
 
 
 @router.get("/cameras/{name}/snapshot.png", **_image_route("png"))
-async def snapshot_png(name: KnownCamera, service: ServiceDep, width: Width = None) -> Response:
+async def snapshot_png(name: KnownCamera, snapshots: SnapshotsDep, width: Width = None) -> Response:
     """The newest decoded picture, never an interpolated one. Headers give its time, and whether it is live."""
-    return await _snapshot(service, name, "png", width)
+    return await _snapshot(snapshots, name, "png", width)
 
 
 @router.get("/cameras/{name}/snapshot.jpg", **_image_route("jpeg"))
-async def snapshot_jpeg(name: KnownCamera, service: ServiceDep, width: Width = None) -> Response:
-    return await _snapshot(service, name, "jpeg", width)
+async def snapshot_jpeg(name: KnownCamera, snapshots: SnapshotsDep, width: Width = None) -> Response:
+    return await _snapshot(snapshots, name, "jpeg", width)
 
 
 @router.post("/previews", **_image_route("jpeg"))
-async def preview(_: Admin, body: Trial, service: ServiceDep) -> Response:
+async def preview(_: Admin, body: Trial, store: StoreDep) -> Response:
     """Connects to a source and gives its first picture, or says why there is none."""
     address, user, password = body.source, body.user, body.password
-    if body.camera and (stored := await service.store.cameras.get(body.camera)) and stored.source:
+    if body.camera and (stored := await store.cameras.get(body.camera)) and stored.source:
         address = stored.source if address == redact(stored.source) else address
         user, password = user or stored.user, password or stored.password
-    source = await service.in_thread(open_source, address, username=user, password=password)
+    source = await in_thread(open_source, address, username=user, password=password)
     try:
         # Not on the shared pool, where slow cameras would hold up the decoders.
         with suppress(TimeoutError):
@@ -70,14 +71,9 @@ def _first_picture(source: Source) -> bytes | None:
     return encode_image(frame, "jpeg", PREVIEW_WIDTH) if frame else None
 
 
-async def _snapshot(service: Service, name: str, format: ImageFormat, width: int | None) -> Response:
-    (status,) = await service.store.cameras.statuses([name])
-    live: tuple[bytes, int] | None = None
-    if status.online and name in service.ingest.cameras:
-        live = await service.ingest.snapshot(name, format, width)
-    elif status.online:
-        live = await service.store.snapshots.ask(name, format, width)
-    found = live or await service.in_thread(last_picture.read, service.config.data, name, format, width)
+async def _snapshot(snapshots: Snapshots, name: str, format: ImageFormat, width: int | None) -> Response:
+    live = await snapshots.live(name, format, width)
+    found = live or await snapshots.last(name, format, width)
     if not found:
         raise HTTPException(404, f"camera {name} has no picture yet: it is offline")
     response = _image(found[0], format)

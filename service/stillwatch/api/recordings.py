@@ -10,21 +10,21 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
 from starlette.types import Receive, Scope, Send
 
-from stillwatch.api.deps import Admin, Instant, ServiceDep, Viewer
+from stillwatch.api.deps import Admin, Instant, Viewer
+from stillwatch.api.parts import CatalogueDep, ConfigDep, PlaybackDep, StoreDep
 from stillwatch.api.pictures import Width
 from stillwatch.archive import timeline
-from stillwatch.archive.catalogue import Catalogue
-from stillwatch.archive.export import Exporter, Mp4Exporter, Outbox, StwExporter, exported
-from stillwatch.archive.gaps import Reason, gaps_of
+from stillwatch.archive.export import Exporter, Mp4Exporter, OutputBuffer, StwExporter, exported
 from stillwatch.archive.playback import Playback
 from stillwatch.archive.recorder import policy_of
-from stillwatch.archive.shelf import stamp
-from stillwatch.archive.tape import Tape
-from stillwatch.service import Service
-from stillwatch.store.segments import Segment
+from stillwatch.runtime.threads import in_thread
 from stillwatch_client.common.names import CAMERA_NAME
 from stillwatch_client.common.times import SECOND_US, to_rfc3339
 from stillwatch_client.media.images import ImageFormat, encode_image
+from stillwatch_client.recording.gaps import Reason, gaps_of
+from stillwatch_client.recording.reader import SegmentReader
+from stillwatch_client.recording.segment import Segment
+from stillwatch_client.recording.store import stamp
 from stillwatch_codec.settings import Mode
 
 router = APIRouter(tags=["recordings"], prefix="/cameras/{name}")
@@ -61,12 +61,12 @@ class Timeline(BaseModel):
     recording: Literal["continuous", "events"]
 
 
-async def _recorded_camera(name: Annotated[str, Path()], service: ServiceDep, _: Viewer) -> str:
+async def _recorded_camera(name: Annotated[str, Path()], store: StoreDep, catalogue: CatalogueDep, _: Viewer) -> str:
     """One that has been removed counts too, since its events and recordings stay."""
-    if await service.store.cameras.exists(name):
+    if await store.cameras.exists(name):
         return name
     is_a_name = re.fullmatch(CAMERA_NAME, name) is not None
-    if is_a_name and await service.in_thread(service.part(Catalogue).shelf(name).folder.is_dir):
+    if is_a_name and await in_thread(catalogue.store(name).folder.is_dir):
         return name
     raise HTTPException(404, f"there is no camera named {name}")
 
@@ -81,7 +81,8 @@ def _gives(media_type: str) -> dict[str, Any]:
 @router.get("/timeline")
 async def get_timeline(
     name: RecordedCamera,
-    service: ServiceDep,
+    config: ConfigDep,
+    catalogue: CatalogueDep,
     start: Instant,
     end: Instant,
     buckets: Annotated[int, Query(ge=1, le=10_000)] = 1000,
@@ -89,12 +90,11 @@ async def get_timeline(
     _check_order(start, end)
     if end - start > MAX_TIMELINE_DAYS * 86_400 * SECOND_US:
         raise HTTPException(400, f"a timeline covers at most {MAX_TIMELINE_DAYS} days")
-    catalogue = service.part(Catalogue)
-    shelf = catalogue.shelf(name)
-    segments = await catalogue.around(shelf, start, end)
+    store = catalogue.store(name)
+    segments = await catalogue.around(store, start, end)
 
     def describe() -> Timeline:
-        gaps = [gap for gap in gaps_of(shelf) if gap.start_us <= end and start <= gap.end_us]
+        gaps = [gap for gap in gaps_of(store) if gap.start_us <= end and start <= gap.end_us]
         earlier = max((segment.end_us for segment in segments if segment.end_us < start), default=None)
         later = min((segment.start_us for segment in segments if segment.start_us > end), default=None)
         return Timeline(
@@ -103,46 +103,45 @@ async def get_timeline(
             activity=timeline.activity(segments, start, end, buckets),
             earlier=None if earlier is None else to_rfc3339(earlier),
             later=None if later is None else to_rfc3339(later),
-            recording="events" if policy_of(name, service.config.recording) else "continuous",
+            recording="events" if policy_of(name, config.recording) else "continuous",
         )
 
-    return await service.in_thread(describe)
+    return await in_thread(describe)
 
 
 @router.get("/frame.png", **_gives("image/png"))
 async def frame_png(
-    name: RecordedCamera, service: ServiceDep, at: Instant, step: Step = 0, width: Width = None
+    name: RecordedCamera, playback: PlaybackDep, at: Instant, step: Step = 0, width: Width = None
 ) -> Response:
     """The recorded frame that was on screen at that time. Headers give its own time, mode and bounds."""
-    return await _frame(service, name, at, step, "png", width)
+    return await _frame(playback, name, at, step, "png", width)
 
 
 @router.get("/frame.jpg", **_gives("image/jpeg"))
 async def frame_jpeg(
-    name: RecordedCamera, service: ServiceDep, at: Instant, step: Step = 0, width: Width = None
+    name: RecordedCamera, playback: PlaybackDep, at: Instant, step: Step = 0, width: Width = None
 ) -> Response:
-    return await _frame(service, name, at, step, "jpeg", width)
+    return await _frame(playback, name, at, step, "jpeg", width)
 
 
 @router.get("/export.mp4", **_gives("video/mp4"))
 async def export_mp4(
-    name: RecordedCamera, service: ServiceDep, start: Instant, end: Instant, width: Width = None, fps: Fps = None
+    name: RecordedCamera, playback: PlaybackDep, start: Instant, end: Instant, width: Width = None, fps: Fps = None
 ) -> Response:
     """The frames from `start` to `end` as H.264 in fragmented MP4, which plays while it is still being made."""
-    return await _export(service, name, start, end, "mp4", partial(Mp4Exporter, width=width, fps=fps))
+    return await _export(playback, name, start, end, "mp4", partial(Mp4Exporter, width=width, fps=fps))
 
 
 @router.get("/export.stw", **_gives("application/octet-stream"))
-async def export_stw(name: RecordedCamera, service: ServiceDep, start: Instant, end: Instant) -> Response:
+async def export_stw(name: RecordedCamera, playback: PlaybackDep, start: Instant, end: Instant) -> Response:
     """The frames from `start` to `end`, exactly as the camera's worker sent them."""
-    return await _export(service, name, start, end, "stw", StwExporter)
+    return await _export(playback, name, start, end, "stw", StwExporter)
 
 
 @router.post("/reindex", status_code=204)
-async def reindex(_: Admin, name: RecordedCamera, service: ServiceDep) -> None:
+async def reindex(_: Admin, name: RecordedCamera, catalogue: CatalogueDep) -> None:
     """Builds the camera's index anew from its files, as after restoring some of them from a backup."""
-    catalogue = service.part(Catalogue)
-    await catalogue.rebuild(catalogue.shelf(name))
+    await catalogue.rebuild(catalogue.store(name))
 
 
 class _Download(StreamingResponse):
@@ -167,10 +166,14 @@ class _Download(StreamingResponse):
 
 
 async def _export(
-    service: Service, name: str, start_us: int, end_us: int, suffix: str, create: Callable[[Outbox, Tape], Exporter]
+    playback: Playback,
+    name: str,
+    start_us: int,
+    end_us: int,
+    suffix: str,
+    create: Callable[[OutputBuffer, SegmentReader], Exporter],
 ) -> Response:
     _check_order(start_us, end_us)
-    playback = service.part(Playback)
     if playback.exports >= MAX_EXPORTS:
         raise HTTPException(429, f"{MAX_EXPORTS} exports are under way, which is the limit", {"Retry-After": "5"})
     chunks = exported(playback, name, start_us, end_us, create)
@@ -180,9 +183,8 @@ async def _export(
 
 
 async def _frame(
-    service: Service, name: str, time_us: int, step: int, format: ImageFormat, width: int | None
+    playback: Playback, name: str, time_us: int, step: int, format: ImageFormat, width: int | None
 ) -> Response:
-    playback = service.part(Playback)
     still = await playback.still(name, time_us, step)
     if still is None:
         raise HTTPException(404, f"camera {name} has no recording {('at', 'after', 'before')[step]} that time")

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, WebSocket, WebSocketDisconnect
 
-from stillwatch.api.deps import Sender, ServiceDep
-from stillwatch.api.sockets import serve_socket
+from stillwatch.api.deps import Sender
+from stillwatch.api.parts import ConnectionsDep, IngestDep
 from stillwatch_client.common.names import CAMERA_NAME
 from stillwatch_client.protocol import LinkClosed, ProtocolError
 
@@ -33,7 +33,11 @@ class WebSocketLink:
 
 @router.websocket("/cameras/{name}/uplink")
 async def uplink(
-    websocket: WebSocket, who: Sender, name: Annotated[str, Path(pattern=CAMERA_NAME)], service: ServiceDep
+    websocket: WebSocket,
+    who: Sender,
+    name: Annotated[str, Path(pattern=CAMERA_NAME)],
+    connections: ConnectionsDep,
+    ingest: IngestDep,
 ) -> None:
-    session = service.ingest.serve(name, WebSocketLink(websocket), "websocket")
-    await serve_socket(websocket, service, who, session, reads=True)
+    session = ingest.serve(name, WebSocketLink(websocket), "websocket")
+    await connections.serve(websocket, who, session, reads=True)

@@ -8,13 +8,14 @@ import sys
 import threading
 import time
 
-from stillwatch.service import Service
+from stillwatch.api.sockets import Connections
+from stillwatch.runtime.threads import in_thread
 
 _LOOK_S, _LEAST_APART_S, _MOST_APART_S = 1.0, 4.0, 30.0
 _M_ARENA_MAX, _ARENAS = -8, 2  # nearly all is allocated under the interpreter's lock, so more would only hold more
 
 
-async def keep_memory_flat(service: Service) -> None:
+async def keep_memory_flat(connections: Connections) -> None:
     """A closed connection is a cycle of a few objects that holds whole pictures and encoders.
 
     Python counts objects, not bytes, so beside Numba's many it would hardly ever collect them. And glibc keeps what
@@ -22,29 +23,29 @@ async def keep_memory_flat(service: Service) -> None:
     """
     if (trim := getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None) is not None:
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, _ARENAS)
-    await _fill_pools(service)
+    await _fill_pools()
     gc.freeze()  # the code that is loaded stays, and looking through it would stall the event loop
     while True:
-        await _wait_for_departures(service)
+        await _wait_for_departures(connections)
         gc.collect()
         if trim:
-            await service.in_thread(trim, 0)
+            await in_thread(trim, 0)
 
 
-async def _wait_for_departures(service: Service) -> None:
+async def _wait_for_departures(connections: Connections) -> None:
     """Until connections have closed and their number has settled. Some garbage has no connection, hence the limit."""
-    began_s, before, some_left = time.monotonic(), service.open_sockets, False
+    began_s, before, some_left = time.monotonic(), connections.count, False
     while (waited_s := time.monotonic() - began_s) < _MOST_APART_S:
         await asyncio.sleep(_LOOK_S)
-        if some_left and service.open_sockets == before and waited_s >= _LEAST_APART_S:
+        if some_left and connections.count == before and waited_s >= _LEAST_APART_S:
             return
-        before, some_left = service.open_sockets, some_left or service.open_sockets < before
+        before, some_left = connections.count, some_left or connections.count < before
 
 
-async def _fill_pools(service: Service) -> None:
+async def _fill_pools() -> None:
     """Left alone, a pool gains a thread whenever more jobs coincide than ever before, which goes on for days."""
     gate, plenty = threading.Event(), (os.cpu_count() or 1) + 32
-    runners = (service.in_thread, asyncio.to_thread)
+    runners = (in_thread, asyncio.to_thread)
     jobs = asyncio.gather(*(run(gate.wait) for run in runners for _ in range(plenty)))
     asyncio.get_running_loop().call_soon(gate.set)  # after each job has been handed in
     await jobs

@@ -1,99 +1,114 @@
-"""The service put together: its routes, and the parts that run beside them."""
+"""The one place that builds the service's parts, and hands each what it needs."""
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
-from urllib.parse import urlsplit
+import secrets
+import socket
+from collections import defaultdict
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 
-from fastapi import FastAPI
-from starlette.middleware.body_limit import RequestBodyLimitMiddleware
-
-from stillwatch import alerts as notify
-from stillwatch.api import (
-    accounts,
-    calls,
-    cameras,
-    discovery,
-    errors,
-    events,
-    health,
-    live,
-    live_pages,
-    live_whep,
-    metrics,
-    middleware,
-    pictures,
-    recordings,
-    session,
-    uplink,
-    uplink_webrtc,
-)
-from stillwatch.archive import recorder
-from stillwatch.calls import hub as calls_hub
-from stillwatch.ingest import hub
-from stillwatch.live import hub as live_hub
-from stillwatch.service import Service
-
-# Under /api/v1.
-ROUTERS = [
-    session.router,
-    cameras.router,
-    pictures.router,
-    discovery.router,
-    events.router,
-    recordings.router,
-    accounts.router,
-    uplink.router,
-    uplink_webrtc.router,
-    live.router,
-    live_whep.router,
-    calls.router,
-]
-ROOT_ROUTERS = [
-    health.router,
-    metrics.router,
-    live_pages.router,
-]
-# Entered in this order before the first request, and left in reverse after the last.
-PARTS: list[Callable[[Service], AbstractAsyncContextManager[None]]] = [
-    notify.running,
-    recorder.running,
-    hub.running,
-    live_hub.running,
-    calls_hub.running,
-]
+from stillwatch.alerts.receivers import serve_receivers
+from stillwatch.api.routes import create_app
+from stillwatch.api.sockets import Connections
+from stillwatch.archive.catalogue import Catalogue
+from stillwatch.archive.disk_monitor import DiskMonitor
+from stillwatch.archive.playback import Playback
+from stillwatch.archive.recorder import Recorder
+from stillwatch.archive.retention import Retention
+from stillwatch.auth.authority import Authority
+from stillwatch.calls import kernels as call_kernels
+from stillwatch.calls.host import CallHost
+from stillwatch.calls.hub import Calls
+from stillwatch.config import Config
+from stillwatch.events.detection import EventDetection
+from stillwatch.events.upkeep import expire_events, watch_for_offline
+from stillwatch.ingest.hub import Ingest
+from stillwatch.live.counters import Counters
+from stillwatch.live.hub import Live
+from stillwatch.live.publisher import Publisher
+from stillwatch.live.snapshots import Snapshots
+from stillwatch.live.transcoder import Smoothing
+from stillwatch.runtime.background import Background
+from stillwatch.runtime.kernels import Kernels
+from stillwatch.store import Store
+from stillwatch.store.calls import mailbox
+from stillwatch.store.connect import log_redis_outages
+from stillwatch.store.live import REQUESTS, LiveBus
+from stillwatch_codec import playout
 
 
-def create_app(service: Service) -> FastAPI:
-    # No Swagger page, which would load scripts from a CDN, and no redirects, which would lose a proxy's prefix.
-    app = FastAPI(
-        title="Stillwatch",
-        version="1",
-        docs_url=None,
-        redoc_url=None,
-        redirect_slashes=False,
-        responses=errors.DOCUMENTED,
-        generate_unique_id_function=lambda route: route.name,
-    )
-    app.state.service = service
-    for router in ROUTERS:
-        app.include_router(router, prefix="/api/v1")
-    for router in ROOT_ROUTERS:
-        app.include_router(router)
-    errors.install(app)
-    app.add_middleware(RequestBodyLimitMiddleware, max_body_size=service.config.limits.request)
-    app.add_middleware(middleware.BlankParameters)
-    app.add_middleware(middleware.SafetyHeaders)
-    app.add_middleware(middleware.PathPrefix, prefix=urlsplit(service.config.public_url or "").path)
-    return app
+class Service:
+    """No part knows this class. `local_url` is where a process on this machine reaches this replica."""
 
+    def __init__(self, config: Config, store: Store, local_url: str) -> None:
+        self.config, self.store, self.local_url = config, store, local_url
+        # It lasts over a restart, after which leases that were ours can be taken again at once.
+        self.identity = f"{socket.gethostname()} {local_url}" if config.redis else "the only replica"
+        self.background, self.sessions = Background(), Background()
+        self.auth = Authority(store.accounts, config)
+        self.connections = Connections(self.auth, config.limits.connections)
+        self.ingest = Ingest(store, config.limits)
+        self._build_archive()
+        self._build_live_view()
+        self.detection = EventDetection(store, config.data)
+        # The recorder is last, so that a chain's events are known when it chooses what to keep.
+        subscribers = (self.publisher, self.snapshots, self.detection, self.recorder)
+        self.ingest.subscribers += [part.subscribe for part in subscribers]
+        self.app = create_app(
+            config,
+            store=store,
+            local_url=local_url,
+            auth=self.auth,
+            connections=self.connections,
+            sessions=self.sessions,
+            ingest=self.ingest,
+            catalogue=self.catalogue,
+            monitor=self.monitor,
+            playback=self.playback,
+            live=self.live,
+            snapshots=self.snapshots,
+            calls=self.calls,
+        )
 
-@asynccontextmanager
-async def running_parts(service: Service) -> AsyncIterator[None]:
-    async with AsyncExitStack() as parts:
-        parts.callback(service.close)
-        try:
-            for part in PARTS:
-                await parts.enter_async_context(part(service))
+    def _build_archive(self) -> None:
+        config, store = self.config, self.store
+        self.catalogue = Catalogue(config.data, store.segments)
+        self.monitor = DiskMonitor(self.catalogue.root, store.events)
+        self.playback = Playback(self.catalogue)
+        self.recorder = Recorder(config.recording, store, self.catalogue, self.monitor)
+        self.retention = Retention(config.recording, store.leases, self.catalogue, self.monitor)
+
+    def _build_live_view(self) -> None:
+        config, store, fps = self.config, self.store, self.config.live.fps
+        self.bus, counters = LiveBus(store.redis), defaultdict[str, Counters](Counters)
+        self.smoothing = Smoothing(Kernels(playout.warm_up), fps, self.ingest.load)
+        self.publisher = Publisher(self.ingest, self.bus, self.smoothing, counters)
+        self.live = Live(self.bus, counters)
+        self.snapshots = Snapshots(store, self.ingest, config.data)
+        network, kernels = config.webrtc.network(config.host), Kernels(call_kernels.warm_up)
+        self.call_host = CallHost(secrets.token_hex(8), store.rooms, network, kernels, self.sessions, fps)
+        self.calls = Calls(self.call_host, self.bus, config.calls.rooms)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """From before the first request until after the last."""
+        config, store = self.config, self.store
+        async with AsyncExitStack() as stack:
+            stack.push_async_callback(self.publisher.close)
+            stack.push_async_callback(self.sessions.stop)
+            stack.enter_context(self.bus.listening(REQUESTS, self.publisher.requested))
+            stack.enter_context(self.bus.listening(mailbox(self.call_host.replica), self.calls.asked))
+            stack.push_async_callback(self.background.stop)
+            await serve_receivers(config, store, self.identity, self.background)
+            for work in (
+                self.retention.run,
+                self.snapshots.answer_replicas,
+                partial(watch_for_offline, store, self.identity, config.events.offline_after),
+                partial(expire_events, store, config.data, config.events.keep),
+                partial(log_redis_outages, store),
+                self.bus.run,
+                self.smoothing.kernels.run,
+                self.call_host.kernels.run,
+            ):
+                self.background.spawn(work)
             yield
-        finally:
-            await service.stop_tasks()

@@ -12,12 +12,12 @@ import cv2
 import uvicorn
 
 from stillwatch.app.http_limits import RequestTimeoutProtocol, allow_open_files
-from stillwatch.app.parts import create_app, running_parts
+from stillwatch.app.parts import Service
 from stillwatch.config.schema import CameraSource, Config, Tls
-from stillwatch.service import Service
+from stillwatch.runtime.threads import in_thread
 from stillwatch.store.connect import open_store
 from stillwatch.workers.process import WorkerProcess
-from stillwatch.workers.supervisor import supervising
+from stillwatch.workers.supervisor import Supervisor
 from stillwatch_client.common.warm_up import warm_up_numba
 from stillwatch_client.protocol import MAX_MESSAGE_BYTES
 from stillwatch_codec.errors import StillwatchError
@@ -39,10 +39,20 @@ async def serving(
     cv2.setNumThreads(0)  # the detector's pictures are tiny, and OpenCV's pool spins between them
     with _listen(config.host, config.port) as listener:
         config.data.mkdir(mode=0o700, parents=True, exist_ok=True)
-        async with open_store(config) as store:
+        async with open_store(config) as store, AsyncExitStack() as stack:
             service = Service(config, store, config.local_url(listener.getsockname()[1]))
-            async with running_parts(service), _doors(service, listener), supervising(service, demo, early or {}):
-                service.spawn(partial(service.in_thread, warm_up_numba))
+            await stack.enter_async_context(service.running())
+            await stack.enter_async_context(_http(service, listener, config.tls))
+            workers_url = service.local_url
+            if config.tls.certificate:
+                # Our own workers come in by loopback, so that recording depends on neither its name nor its expiry.
+                inner = stack.enter_context(_listen("127.0.0.1", 0))
+                workers_url = f"http://127.0.0.1:{inner.getsockname()[1]}"
+                await stack.enter_async_context(_http(service, inner, Tls()))
+            async with Supervisor(config, store, service.auth, service.identity, workers_url, early or {}).running(
+                demo
+            ):
+                service.background.spawn(partial(in_thread, warm_up_numba))
                 yield service
 
 
@@ -70,21 +80,9 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 @asynccontextmanager
-async def _doors(service: Service, listener: socket.socket) -> AsyncIterator[None]:
-    async with AsyncExitStack() as doors:
-        await doors.enter_async_context(_http(service, listener, service.config.tls))
-        if service.config.tls.certificate:
-            # Our own workers come in by loopback, so that recording depends on neither its name nor its expiry.
-            inner = doors.enter_context(_listen("127.0.0.1", 0))
-            service.workers_url = f"http://127.0.0.1:{inner.getsockname()[1]}"
-            await doors.enter_async_context(_http(service, inner, Tls()))
-        yield
-
-
-@asynccontextmanager
 async def _http(service: Service, listener: socket.socket, tls: Tls) -> AsyncIterator[None]:
     options = uvicorn.Config(
-        create_app(service),
+        service.app,
         ssl_certfile=tls.certificate,
         ssl_keyfile=tls.key,
         http=RequestTimeoutProtocol,

@@ -6,12 +6,11 @@ from collections.abc import AsyncGenerator, Callable
 from typing import NamedTuple, TypeVar
 
 from stillwatch.archive.catalogue import Catalogue
-from stillwatch.archive.segment import HOLE_US
-from stillwatch.archive.shelf import DRAFT_SUFFIX, Shelf
-from stillwatch.archive.tape import Tape
-from stillwatch.service import Service
-from stillwatch.store.segments import Segment
+from stillwatch.runtime.threads import in_thread
 from stillwatch_client.common.times import to_rfc3339
+from stillwatch_client.recording.reader import SegmentReader
+from stillwatch_client.recording.segment import HOLE_US, Segment
+from stillwatch_client.recording.store import DRAFT_SUFFIX, SegmentStore
 from stillwatch_codec.bitstream.packet import Header
 from stillwatch_codec.errors import DecodeError
 from stillwatch_codec.frame import Frame
@@ -19,7 +18,7 @@ from stillwatch_codec.frame import Frame
 Result = TypeVar("Result")
 
 _AT_ONCE = 2  # so that readers cannot take the threads which decode the cameras
-_TAPES_KEPT = 2
+_READERS_KEPT = 2
 
 
 class Still(NamedTuple):
@@ -28,66 +27,66 @@ class Still(NamedTuple):
 
 
 class Playback:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, catalogue: Catalogue) -> None:
         self.exports = 0  # that are under way
-        self._service, self._catalogue = service, service.part(Catalogue)
+        self._catalogue = catalogue
         self._turns = asyncio.Semaphore(_AT_ONCE)
-        self._recent: dict[tuple[str, Segment], Tape] = {}  # a step forward then decodes one frame
+        self._recent: dict[tuple[str, Segment], SegmentReader] = {}  # a step forward then decodes one frame
 
     async def work(self, function: Callable[[], Result]) -> Result:
         async with self._turns:
-            return await self._service.in_thread(function)
+            return await in_thread(function)
 
     async def still(self, camera: str, time_us: int, step: int) -> Still | None:
         """The frame on screen at that time, or with a `step` of 1 or -1 the nearest one after or before it."""
-        shelf, missing = self._catalogue.shelf(camera), set[Segment]()
-        while segments := [one for one in await self._catalogue.around(shelf, time_us, time_us) if one not in missing]:
+        store, missing = self._catalogue.store(camera), set[Segment]()
+        while segments := [one for one in await self._catalogue.around(store, time_us, time_us) if one not in missing]:
             if (segment := _nearest(segments, time_us, step)) is None:
                 break
             try:
-                return await self._still_from(shelf, segment, time_us, step)
+                return await self._still_from(store, segment, time_us, step)
             except FileNotFoundError:  # sealed or retired meanwhile
                 missing.add(segment)
         return None
 
-    async def span(self, camera: str, start_us: int, end_us: int) -> AsyncGenerator[tuple[Tape, range], None]:
+    async def span(self, camera: str, start_us: int, end_us: int) -> AsyncGenerator[tuple[SegmentReader, range], None]:
         """Each frame from `start_us` to `end_us` once, in order. Raises DecodeError on reaching damage."""
-        shelf, missing = self._catalogue.shelf(camera), set[Segment]()
+        store, missing = self._catalogue.store(camera), set[Segment]()
         given: dict[int, int] = {}  # for each chain, the index after the last packet given
-        segments = (await self._catalogue.around(shelf, start_us, end_us))[::-1]
+        segments = (await self._catalogue.around(store, start_us, end_us))[::-1]
         while segments:
             segment = segments.pop()
             inside = segment.start_us <= end_us and start_us <= segment.end_us
             if not inside or segment in missing or segment.end <= given.get(segment.chain, 0):
                 continue
             try:
-                tape = await self._load(shelf, segment)
+                reader = await self._load(store, segment)
             except FileNotFoundError:
                 missing.add(segment)
-                segments = (await self._catalogue.around(shelf, start_us, end_us))[::-1]
+                segments = (await self._catalogue.around(store, start_us, end_us))[::-1]
                 continue
-            times = _times(tape)
-            first = max(bisect_left(times, start_us), given.get(tape.chain, 0) - tape.first)
+            times = _times(reader)
+            first = max(bisect_left(times, start_us), given.get(reader.chain, 0) - reader.first)
             if numbers := range(first, bisect_right(times, end_us)):
-                given[tape.chain] = tape.first + numbers.stop
-                yield tape, numbers
-            _check_reaches(tape, segment, end_us)
+                given[reader.chain] = reader.first + numbers.stop
+                yield reader, numbers
+            _check_reaches(reader, segment, end_us)
 
-    async def _still_from(self, shelf: Shelf, segment: Segment, time_us: int, step: int) -> Still | None:
-        tape = self._recent.pop((shelf.camera, segment), None) or await self._load(shelf, segment)
-        _check_reaches(tape, segment, time_us + step)
-        times = _times(tape)
+    async def _still_from(self, store: SegmentStore, segment: Segment, time_us: int, step: int) -> Still | None:
+        reader = self._recent.pop((store.camera, segment), None) or await self._load(store, segment)
+        _check_reaches(reader, segment, time_us + step)
+        times = _times(reader)
         number = bisect_right(times, time_us) if step > 0 else bisect_right(times, time_us + step) - 1
         if not 0 <= number < len(times) or (step == 0 and time_us - times[number] > HOLE_US):
             return None
-        frame = await self.work(lambda: tape.decoder_after(number + 1).picture)
-        self._recent[shelf.camera, segment] = tape
-        while len(self._recent) > _TAPES_KEPT:
+        frame = await self.work(lambda: reader.decoder_after(number + 1).picture)
+        self._recent[store.camera, segment] = reader
+        while len(self._recent) > _READERS_KEPT:
             del self._recent[next(iter(self._recent))]
-        return Still(frame, tape.frames[number].header)
+        return Still(frame, reader.frames[number].header)
 
-    async def _load(self, shelf: Shelf, segment: Segment) -> Tape:
-        return await self.work(lambda: Tape(shelf.folder / segment.path))
+    async def _load(self, store: SegmentStore, segment: Segment) -> SegmentReader:
+        return await self.work(lambda: SegmentReader(store.folder / segment.path))
 
 
 def _nearest(segments: list[Segment], time_us: int, step: int) -> Segment | None:
@@ -96,11 +95,11 @@ def _nearest(segments: list[Segment], time_us: int, step: int) -> Segment | None
     return next((segment for segment in reversed(segments) if segment.start_us <= time_us + step), None)
 
 
-def _times(tape: Tape) -> list[int]:
-    return [frame.header.time_us for frame in tape.frames]
+def _times(reader: SegmentReader) -> list[int]:
+    return [frame.header.time_us for frame in reader.frames]
 
 
-def _check_reaches(tape: Tape, segment: Segment, time_us: int) -> None:
-    reached_us = tape.frames[-1].header.time_us if tape.frames else segment.start_us - 1
-    if tape.damage and not segment.path.endswith(DRAFT_SUFFIX) and reached_us < min(time_us, segment.end_us):
-        raise DecodeError(f"the recording is damaged after {to_rfc3339(reached_us)}: {tape.damage}")
+def _check_reaches(reader: SegmentReader, segment: Segment, time_us: int) -> None:
+    reached_us = reader.frames[-1].header.time_us if reader.frames else segment.start_us - 1
+    if reader.damage and not segment.path.endswith(DRAFT_SUFFIX) and reached_us < min(time_us, segment.end_us):
+        raise DecodeError(f"the recording is damaged after {to_rfc3339(reached_us)}: {reader.damage}")

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from stillwatch.archive.segment import HOLE_US
-from stillwatch.store.segments import Segment
 from stillwatch_client.common.times import SECOND_US
+from stillwatch_client.recording.segment import HOLE_US, Segment
 
 
 def runs(segments: list[Segment], start_us: int, end_us: int) -> list[Segment]:

@@ -1,17 +1,18 @@
-"""Calls as a part of the service. A room lives on one replica, and the others pass offers on to it."""
+"""A room lives on one replica, and the others pass offers on to it."""
 
 import asyncio
 import importlib
 import json
 import secrets
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from stillwatch.live.hub import Live
-from stillwatch.service import Service
+from stillwatch.calls.host import CallHost
+from stillwatch.runtime.threads import in_thread
 from stillwatch.store import StoreError
-from stillwatch.store.calls import Rooms, mailbox
+from stillwatch.store.calls import mailbox
+from stillwatch.store.live import LiveBus
 from stillwatch_client.common.tasks import wait_for_event
 from stillwatch_client.rtc.network import NoPortError
 from stillwatch_codec.errors import StillwatchError
@@ -28,26 +29,23 @@ class Reply(NamedTuple):
 
 
 class Calls:
-    def __init__(self, service: Service) -> None:
-        self.store = Rooms(service.store.redis)
+    def __init__(self, host: CallHost, bus: LiveBus, most_rooms: int) -> None:
         self.rooms: dict[str, Room] = {}
-        self.kernels_ready = asyncio.Event()
-        self._service, self._live = service, service.part(Live)
-        self._preparing = False
+        self.store, self._host, self._bus, self._most_rooms = host.store, host, bus, most_rooms
 
     async def join(self, room: str, offer: str) -> Reply:
-        host = await self.store.claim(room, self._service.replica)
-        return await (self._seat(room, offer) if host == self._service.replica else self._ask(host, room, offer))
+        host = await self.store.claim(room, self._host.replica)
+        return await (self._admit(room, offer) if host == self._host.replica else self._ask(host, room, offer))
 
     def asked(self, message: bytes) -> None:
         async def reply(room: str, offer: str, reply_to: str) -> None:
             with suppress(StoreError):
-                await self._live.bus.publish(mailbox(reply_to), json.dumps(await self._seat(room, offer)).encode())
+                await self._bus.publish(mailbox(reply_to), json.dumps(await self._admit(room, offer)).encode())
 
-        self._live.keep(reply(*json.loads(message)))
+        self._host.sessions.keep(reply(*json.loads(message)))
 
     async def _ask(self, host: str, room: str, offer: str) -> Reply:
-        bus, reply_to, listening = self._live.bus, secrets.token_hex(16), asyncio.Event()
+        bus, reply_to, listening = self._bus, secrets.token_hex(16), asyncio.Event()
         replies: asyncio.Queue[bytes] = asyncio.Queue()
         with bus.listening(mailbox(reply_to), replies.put_nowait, listening.set), suppress(TimeoutError):
             await wait_for_event(listening, _REPLY_S)
@@ -56,39 +54,22 @@ class Calls:
                     return Reply(*json.loads(await replies.get()))
         return Reply(503, "the replica that carried this call does not answer: try again in a few seconds")
 
-    async def _seat(self, name: str, offer: str) -> Reply:
+    async def _admit(self, name: str, offer: str) -> Reply:
         # aiortc takes most of a second to load, which neither start-up nor the event loop should pay.
-        await self._service.in_thread(importlib.import_module, "stillwatch.calls.room")
+        await in_thread(importlib.import_module, "stillwatch.calls.room")
         from stillwatch.calls.room import Room
 
         if (expires_us := await self.store.expires_us(name)) is None:
             return Reply(404, "this invitation has just expired")
         if name not in self.rooms:
-            if len(self.rooms) >= self._service.config.calls.rooms:
+            if len(self.rooms) >= self._most_rooms:
                 return Reply(503, "the service carries as many calls as calls.rooms allows: try again later")
-            self.rooms[name] = Room(self._service, self, name, expires_us)
+            self.rooms[name] = Room(name, expires_us, self._host, partial(self.rooms.pop, name))
         if (room := self.rooms[name]).is_full:
             return Reply(409, "two people are in this call already")
         try:
-            answer = await room.seat(offer)
+            answer = await room.admit(offer)
         except StillwatchError as error:
             return Reply(503 if isinstance(error, NoPortError) else 400, str(error))
-        if not self._preparing:
-            self._preparing = True
-            self._service.spawn(self._prepare)
+        self._host.kernels.wanted.set()
         return Reply(201, answer)
-
-    async def _prepare(self) -> None:
-        from stillwatch.calls import kernels
-
-        await kernels.fill_cache()
-        await self._service.in_thread(kernels.warm_up)
-        self.kernels_ready.set()
-
-
-@asynccontextmanager
-async def running(service: Service) -> AsyncIterator[None]:
-    calls = Calls(service)
-    service.provide(calls)
-    with service.part(Live).bus.listening(mailbox(service.replica), calls.asked):
-        yield

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from stillwatch.runtime.kernels import fill_cache_for
 from stillwatch_codec import Decoder, Encoder, Frame, playout
 
 
@@ -12,7 +11,3 @@ def warm_up() -> None:
         planes = [random.integers(0, 256, (side, side), np.uint8) for side in (64, 32, 32)]
         decoder.decode(encoder.encode(Frame(planes, time_us=index * 100_000)))
     playout.warm_up()
-
-
-async def fill_cache() -> None:
-    await fill_cache_for(warm_up)

@@ -8,12 +8,12 @@ from typing import Any
 
 import av
 
+from stillwatch.calls.display import Arrival, Display
 from stillwatch.calls.figures import Figures
-from stillwatch.calls.screen import Arrival, Screen
-from stillwatch.calls.seat import Seat
+from stillwatch.calls.participant import Participant
 from stillwatch.calls.sound import WIRE_BITRATE, Bundle, SoundCoder, SoundPlayout
 from stillwatch.calls.tracks import monotonic_us
-from stillwatch.service import Service
+from stillwatch.runtime.threads import in_thread
 from stillwatch_client.common.tasks import race, wait_for_event
 from stillwatch_client.linkmodel import Channel, ModelLink, Trace
 from stillwatch_client.protocol.congestion import MESSAGE_OVERHEAD_BYTES
@@ -21,7 +21,7 @@ from stillwatch_codec import Encoder, Frame
 
 _MIN_BITRATE, _MAX_BITRATE = 8_000, 2_000_000
 _SHARE = 0.85  # of what a worker would send, so that a large frame is through before the next is due
-_LONGEST_NAP_S = 1.0
+_LONGEST_SLEEP_S = 1.0
 # When the result's pictures run late for want of a core, the original pauses this many times as long between frames.
 _GIVING_WAY, _LONGEST_PAUSE_S = 25, 0.2
 _USUAL_LATENESS_S = 0.004  # on an idle machine
@@ -30,13 +30,13 @@ _USUAL_LATENESS_S = 0.004  # on an idle machine
 class Leg:
     """The link and the sound stay on the event loop. Each stage of the picture has a task, which uses threads."""
 
-    def __init__(self, service: Service, source: Seat, sink: Seat, trace: Trace) -> None:
-        self._service, self._source, self._sink = service, source, sink
+    def __init__(self, source: Participant, sink: Participant, trace: Trace, fps: int) -> None:
+        self._source, self._sink = source, sink
         now_s = time.monotonic()
         self._link: ModelLink[Any] = ModelLink(trace, now_s, secrets.randbits(32))
         self._channel: Channel[bytes | Bundle] = Channel(self._link, now_s)
         self._encoder = Encoder(mode="lean", bitrate=self._channel.bitrate)
-        self._screen = Screen(service.config.live.fps)
+        self._display = Display(fps)
         self._sound_coder, self._sound_playout = SoundCoder(), SoundPlayout()
         self._figures = Figures()
         self._sound_sent_s = -math.inf
@@ -84,7 +84,7 @@ class Leg:
         track = self._sink.original
         while True:
             frame = await self._newest(self._to_mirror)
-            track.send(await self._service.in_thread(track.encode, frame), frame.time_us or 0)
+            track.send(await in_thread(track.encode, frame), frame.time_us or 0)
             await asyncio.sleep(min(_GIVING_WAY * (self._lateness_s - _USUAL_LATENESS_S), _LONGEST_PAUSE_S))
 
     async def _send(self) -> None:
@@ -93,7 +93,7 @@ class Leg:
             admitted = self._channel.admits(time.monotonic())
             self._encoder.bitrate = self._picture_bitrate()
             if admitted and self._encoder.wants(frame.time_us or 0):
-                packet = await self._service.in_thread(self._encoder.encode, frame)
+                packet = await in_thread(self._encoder.encode, frame)
                 self._channel.send(time.monotonic(), len(packet), packet)
             self._to_carry.set()
 
@@ -109,34 +109,34 @@ class Leg:
                 if isinstance(item, Bundle):
                     sound.push(item, round(time_s * 1e6))
                 else:
-                    self._screen.arrivals.append(Arrival(round(time_s * 1e6), item))
+                    self._display.arrivals.append(Arrival(round(time_s * 1e6), item))
                     self._figures.frames_received += 1
                     self._to_show.set()
-            sound.picture_delay_us = self._screen.delay_us
+            sound.picture_delay_us = self._display.delay_us
             for packet, time_us in sound.pull(monotonic_us()):
                 self._sink.sound.put(packet, time_us)
-            await _nap(self._to_carry, min(self._link.next_s * 1e6, sound.next_us or math.inf))
+            await _sleep(self._to_carry, min(self._link.next_s * 1e6, sound.next_us or math.inf))
 
     async def _show(self) -> None:
         while True:
-            due_us = self._screen.next_us or math.inf
-            await _nap(self._to_show, due_us)
-            self._screen.playout.smooth, began_us = self._sink.smooth, monotonic_us()
+            due_us = self._display.next_us or math.inf
+            await _sleep(self._to_show, due_us)
+            self._display.playout.smooth, began_us = self._sink.smooth, monotonic_us()
             if due_us <= began_us:
                 self._lateness_s += (min((began_us - due_us) / 1e6, _LONGEST_PAUSE_S) - self._lateness_s) / 32
             least_delay_us = self._sound_playout.needed_us(began_us)
-            if shown := await self._service.in_thread(self._render, began_us, least_delay_us):
+            if shown := await in_thread(self._render, began_us, least_delay_us):
                 self._sink.result.send(shown[1], began_us)
                 self._figures.shown(shown[0], monotonic_us())
 
     def _render(self, now_us: int, least_delay_us: int) -> tuple[Frame, bytes] | None:
         began_ns = time.thread_time_ns()
-        if (frame := self._screen.show(now_us, least_delay_us)) is None:
+        if (frame := self._display.show(now_us, least_delay_us)) is None:
             return None
         coded = self._sink.result.encode(frame)
-        self._screen.playout.spent((time.thread_time_ns() - began_ns) / 1000)
+        self._display.playout.spent((time.thread_time_ns() - began_ns) / 1000)
         return frame, coded
 
 
-async def _nap(woken: asyncio.Event, until_us: float) -> None:
-    await wait_for_event(woken, min((until_us - monotonic_us()) / 1e6, _LONGEST_NAP_S))
+async def _sleep(woken: asyncio.Event, until_us: float) -> None:
+    await wait_for_event(woken, min((until_us - monotonic_us()) / 1e6, _LONGEST_SLEEP_S))

@@ -1,87 +1,85 @@
-"""Two seats, and the modelled link between them. One person alone is joined to themselves."""
+"""Two participants, and the modelled link between them. One person alone is joined to themselves."""
 
 import asyncio
 import logging
+from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
-from stillwatch.calls import orders
+from stillwatch.calls import commands
+from stillwatch.calls.host import CallHost
 from stillwatch.calls.leg import Leg
+from stillwatch.calls.participant import Participant
 from stillwatch.calls.schedule import Schedule
-from stillwatch.calls.seat import Seat
-from stillwatch.live.hub import Live
-from stillwatch.service import Service
+from stillwatch.runtime.threads import in_thread
 from stillwatch.store import StoreError
 from stillwatch_client.common.tasks import finish, race
 from stillwatch_client.common.times import now_us
 from stillwatch_codec.errors import StillwatchError
 
-if TYPE_CHECKING:
-    from stillwatch.calls.hub import Calls
-
 log = logging.getLogger(__name__)
 
-SEATS = 2
+PARTICIPANTS = 2
 REPORT_S = 0.5
 RECHECK_S = 2.0
 _PARTING_S = 0.3  # for a last message to leave before the connection closes
 
 
 class Room:
-    """It is in the hub's table for as long as a seat is taken."""
+    """`emptied` is called when its last participant has left."""
 
-    def __init__(self, service: Service, calls: "Calls", name: str, expires_us: int) -> None:
-        self.seats: list[Seat] = []
-        self._service, self._calls, self._name, self._expires_us = service, calls, name, expires_us
-        self._present: list[Seat] = []  # those whose connection has come up
-        self._legs: dict[Seat, Leg] = {}  # by who receives
+    def __init__(self, name: str, expires_us: int, host: CallHost, emptied: Callable[[], object]) -> None:
+        self.participants: list[Participant] = []
+        self._name, self._expires_us, self._host, self._emptied = name, expires_us, host, emptied
+        self._present: list[Participant] = []  # those whose connection has come up
+        self._legs: dict[Participant, Leg] = {}  # by who receives
         self._schedule = Schedule()
         self._changed = asyncio.Event()
 
     @property
     def is_full(self) -> bool:
-        return len(self.seats) >= SEATS
+        return len(self.participants) >= PARTICIPANTS
 
-    async def seat(self, offer: str) -> str:
+    async def admit(self, offer: str) -> str:
         """The answer to a page's offer."""
-        config = self._service.config
-        seat = Seat(config.webrtc.network(config.host))
-        self.seats.append(seat)
+        participant = Participant(self._host.network)
+        self.participants.append(participant)
         try:
-            answer = await seat.answer(offer)
+            answer = await participant.answer(offer)
         except BaseException:
-            await finish(self._vacate(seat))
+            await finish(self._remove(participant))
             raise
-        self._service.part(Live).keep(self._attend(seat))
+        self._host.sessions.keep(self._attend(participant))
         return answer
 
-    async def _attend(self, seat: Seat) -> None:
+    async def _attend(self, participant: Participant) -> None:
         try:
-            await race(self._while_present(seat), self._while_invited())
+            await race(self._while_present(participant), self._while_invited())
         except StillwatchError as error:
-            seat.tell({"ended": str(error)})
+            participant.tell({"ended": str(error)})
             await asyncio.sleep(_PARTING_S)
         except Exception:
             log.exception("a call failed")
         finally:
-            await finish(self._vacate(seat))
+            await finish(self._remove(participant))
 
-    async def _vacate(self, seat: Seat) -> None:
-        self.seats.remove(seat)
-        if not self.seats:
-            del self._calls.rooms[self._name]
-        await seat.close()
+    async def _remove(self, participant: Participant) -> None:
+        self.participants.remove(participant)
+        if not self.participants:
+            self._emptied()
+        await participant.close()
 
-    async def _while_present(self, seat: Seat) -> None:
-        if not await seat.connected():
+    async def _while_present(self, participant: Participant) -> None:
+        if not await participant.connected():
             log.info("a caller did not get through; behind NAT or Docker, set webrtc.address and webrtc.ports")
             return
-        self._present.append(seat)
+        self._present.append(participant)
         self._announce_change()
         try:
-            await race(seat.run(), self._deliver_to(seat), self._obey(seat), self._report_to(seat))
+            await race(
+                participant.run(), self._deliver_to(participant), self._obey(participant), self._report_to(participant)
+            )
         finally:
-            self._present.remove(seat)
+            self._present.remove(participant)
             self._announce_change()
 
     def _announce_change(self) -> None:
@@ -90,7 +88,7 @@ class Room:
 
     async def _while_invited(self) -> None:
         """A call goes on without Redis, but not past its invitation."""
-        store, replica = self._calls.store, self._service.replica
+        store, replica = self._host.store, self._host.replica
         while now_us() < self._expires_us:
             with suppress(StoreError):
                 if await store.expires_us(self._name) is None:
@@ -100,41 +98,41 @@ class Room:
             await asyncio.sleep(RECHECK_S)
         raise StillwatchError("the invitation has expired or been withdrawn")
 
-    async def _deliver_to(self, seat: Seat) -> None:
-        await self._calls.kernels_ready.wait()
+    async def _deliver_to(self, participant: Participant) -> None:
+        await self._host.kernels.ready.wait()
         while True:
-            source = next((other for other in self._present if other is not seat), seat)
+            source = next((other for other in self._present if other is not participant), participant)
             changed = self._changed
-            self._legs[seat] = Leg(self._service, source, seat, self._schedule.remainder())
+            self._legs[participant] = Leg(source, participant, self._schedule.remainder(), self._host.fps)
             try:
-                await race(self._legs[seat].run(), changed.wait())
+                await race(self._legs[participant].run(), changed.wait())
             finally:
-                del self._legs[seat]
+                del self._legs[participant]
 
-    async def _obey(self, seat: Seat) -> None:
+    async def _obey(self, participant: Participant) -> None:
         while True:
-            message = await seat.next_order()
+            message = await participant.next_command()
             try:
-                await self._carry_out(seat, message)
+                await self._carry_out(participant, message)
             except StillwatchError as error:
-                seat.tell({"problem": str(error)})
+                participant.tell({"problem": str(error)})
 
-    async def _carry_out(self, seat: Seat, message: str | bytes) -> None:
+    async def _carry_out(self, participant: Participant, message: str | bytes) -> None:
         if isinstance(message, bytes):
-            self._schedule.follow(await self._service.in_thread(orders.trace_from, message, self._schedule.current))
+            self._schedule.follow(await in_thread(commands.trace_from, message, self._schedule.current))
         else:
-            order = orders.order_from(message)
-            seat.smooth = seat.smooth if order.smooth is None else order.smooth
-            seat.muted = seat.muted if order.muted is None else order.muted
-            if order.link is None:
+            command = commands.command_from(message)
+            participant.smooth = participant.smooth if command.smooth is None else command.smooth
+            participant.muted = participant.muted if command.muted is None else command.muted
+            if command.link is None:
                 return
-            self._schedule.follow([(0.0, orders.changed(self._schedule.current, order.link))])
+            self._schedule.follow([(0.0, commands.changed(self._schedule.current, command.link))])
         for leg in self._legs.values():
             leg.change(self._schedule.remainder())
 
-    async def _report_to(self, seat: Seat) -> None:
+    async def _report_to(self, participant: Participant) -> None:
         while True:
-            leg = self._legs.get(seat)
-            state = "preparing" if leg is None else "call" if len(self._present) == SEATS else "echo"
-            seat.tell({"state": state, "figures": leg and leg.figures(), **self._schedule.report()})
+            leg = self._legs.get(participant)
+            state = "preparing" if leg is None else "call" if len(self._present) == PARTICIPANTS else "echo"
+            participant.tell({"state": state, "figures": leg and leg.figures(), **self._schedule.report()})
             await asyncio.sleep(REPORT_S)

@@ -8,11 +8,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from stillwatch.calls import seat
+from stillwatch.auth.authority import Authority
+from stillwatch.calls import participant
 from stillwatch.calls.tracks import received
+from stillwatch.config import Config
 from stillwatch.config.codec import overlay
-from stillwatch.service import Service
 from stillwatch.store import StoreError
+from stillwatch.store.cameras import Cameras
 from stillwatch_client.common.tasks import finish, race
 from stillwatch_client.common.times import now_us
 from stillwatch_client.rtc.peer import Peer, SdpError, parse_sdp
@@ -42,9 +44,9 @@ class _Pushed(Source):
 class Webcam:
     """Whoever makes one must `close` it."""
 
-    def __init__(self, service: Service, name: str) -> None:
-        self._service, self._name = service, name
-        self._peer = Peer(service.config.webrtc.network(service.config.host))
+    def __init__(self, name: str, config: Config, url: str, auth: Authority, cameras: Cameras) -> None:
+        self._name, self._config, self._url, self._auth, self._cameras = name, config, url, auth, cameras
+        self._peer = Peer(config.webrtc.network(config.host))
         self._source = _Pushed()
 
     async def answer(self, offer: str) -> str:
@@ -59,9 +61,9 @@ class Webcam:
 
     async def run(self) -> None:
         """Until the page leaves or vanishes, or the camera is removed, which revokes the worker's token."""
-        if not await self._peer.connected(seat.CONNECT_S):
+        if not await self._peer.connected(participant.CONNECT_S):
             return
-        auth = self._service.auth
+        auth = self._auth
         try:
             token, secret = await auth.create_token("a browser's webcam", "worker", self._name)
             try:
@@ -76,10 +78,10 @@ class Webcam:
         await self._peer.close()
 
     async def _work(self, token: str, spool: Path) -> None:
-        service, config = self._service, self._service.config
-        camera = await service.store.cameras.get(self._name)
+        config = self._config
+        camera = await self._cameras.get(self._name)
         settings = overlay(config.codec, camera.codec) if camera else config.codec
-        endpoint = Endpoint(service.local_url, self._name, token)
+        endpoint = Endpoint(self._url, self._name, token)
         worker = Worker(self._source, endpoint, settings, spool, config.spool, camera.max_fps if camera else None)
         working = asyncio.create_task(worker.run())
         try:
@@ -91,8 +93,8 @@ class Webcam:
     async def _read(self) -> None:
         clock = CameraClock()
         with suppress(TimeoutError):
-            async with asyncio.timeout(2 * seat.SILENCE_S) as silence:
+            async with asyncio.timeout(2 * participant.SILENCE_S) as silence:
                 async for picture, stamp_us in received(self._peer.getReceivers()[0].track):
-                    silence.reschedule(asyncio.get_running_loop().time() + 2 * seat.SILENCE_S)
+                    silence.reschedule(asyncio.get_running_loop().time() + 2 * participant.SILENCE_S)
                     with suppress(queue.Full):
                         self._source.waiting.put_nowait(Frame.from_av(picture).at(clock.utc(stamp_us, now_us())))

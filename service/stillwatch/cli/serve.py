@@ -11,7 +11,7 @@ from stillwatch_client.terminal.logs import start_logging
 from stillwatch_codec.errors import SettingsError
 
 if TYPE_CHECKING:
-    from stillwatch.service import Service
+    from stillwatch.app.parts import Service
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ async def _serve_until_signal(config: Config, demo: CameraSource | None) -> None
             async with serving(config, demo, early) as service:
                 on_stop_signal((stopping := asyncio.Event()).set)
                 await _announce(service)
-                service.spawn(partial(keep_memory_flat, service))
+                service.background.spawn(partial(keep_memory_flat, service.connections))
                 await stopping.wait()
                 log.info("stopping")
 

@@ -24,8 +24,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _verify_file(path: Path) -> None:
-    from stillwatch.archive.verify import checked_frames
     from stillwatch.cli.stw import reading
+    from stillwatch_client.recording.verify import checked_frames
     from stillwatch_client.terminal.progress import progress
 
     with reading(path) as reader:
@@ -37,22 +37,22 @@ def _verify_file(path: Path) -> None:
 
 
 def _verify_folder(folder: Path, decode: bool) -> None:
-    from stillwatch.archive.shelf import FOLDER, Shelf
-    from stillwatch.archive.verify import ShelfCheck
+    from stillwatch_client.recording.store import FOLDER, SegmentStore
+    from stillwatch_client.recording.verify import StoreCheck
     from stillwatch_client.terminal.progress import progress
 
     if not (folder / FOLDER).is_dir():
         raise DecodeError(f"{folder} is not a data folder: it has no folder named {FOLDER}")
-    shelves, faults = Shelf.all_in(folder / FOLDER), 0
-    for shelf in shelves:
-        check = ShelfCheck(shelf, decode)
-        problems = list(check.problems(partial(progress, label=shelf.camera, unit="segments")))
+    stores, faults = SegmentStore.all_in(folder / FOLDER), 0
+    for store in stores:
+        check = StoreCheck(store, decode)
+        problems = list(check.problems(partial(progress, label=store.camera, unit="segments")))
         state = "NOT WHOLE" if problems else "whole"
         segments = f"{check.segments} segment{'s' * (check.segments != 1)}"
-        summary = f"{shelf.camera}: {state}, {segments}, head {check.head.number} {check.head.link}"
+        summary = f"{store.camera}: {state}, {segments}, head {check.head.number} {check.head.link}"
         print(*problems, summary, sep="\n")
         faults += len(problems)
     if faults:
         raise DecodeError(f"the archive is not whole: {faults} problem{'s' * (faults > 1)} found")
-    if not shelves:
+    if not stores:
         print(f"{folder}: no recordings yet")

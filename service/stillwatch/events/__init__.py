@@ -1,1 +1,1 @@
-"""What happens in front of a camera, and who is told."""
+"""From what a detector sees to stored events, and their upkeep."""

@@ -1,1 +1,1 @@
-"""From a worker's connection to pictures, recordings and events."""
+"""From a worker's connection to streams of packets, to which the other parts subscribe."""

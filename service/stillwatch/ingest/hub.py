@@ -2,30 +2,24 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Collection
-from contextlib import asynccontextmanager, suppress
-from functools import partial
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection
+from contextlib import suppress
 
-from stillwatch.ingest import upkeep
-from stillwatch.ingest.detections import Watcher
-from stillwatch.ingest.hooks import Archive, LiveListener
-from stillwatch.ingest.pressure import Pressure
-from stillwatch.ingest.session import Session
-from stillwatch.ingest.vitals import Vitals
-from stillwatch.store import StoreError
+from stillwatch.config.schema import Limits
+from stillwatch.ingest.connection import Connection
+from stillwatch.ingest.decoder import DecoderLoad
+from stillwatch.ingest.stats import CameraStats
+from stillwatch.ingest.stream import Stream
+from stillwatch.ingest.subscriber import Subscriber
+from stillwatch.store import Store, StoreError
 from stillwatch.store.cameras import Camera
 from stillwatch.store.leases import Lease
 from stillwatch_client.common.tasks import finish
-from stillwatch_client.media.images import ImageFormat, Snapshot, encode_image
 from stillwatch_client.protocol import SILENCE_S, Link, LinkClosed, ProtocolError
 from stillwatch_client.protocol.control import VERSION, Goodbye, Hello, unpack_control
 from stillwatch_client.protocol.messages import Kind, control_message, split
 from stillwatch_codec.errors import StillwatchError
 from stillwatch_codec.frame import Frame
-
-if TYPE_CHECKING:
-    from stillwatch.service import Service
 
 log = logging.getLogger(__name__)
 
@@ -33,36 +27,25 @@ _PARTING_S = 2.0
 
 
 class Ingest:
-    def __init__(self, service: "Service") -> None:
-        self.listeners: list[LiveListener] = []
-        self.archive: Archive | None = None
-        self.pressure = Pressure()
-        self._service = service
-        self._sessions: dict[str, Session] = {}
-        self._watchers: dict[str, Watcher] = {}
+    """Each of `subscribers` is asked, for each stream of each new connection, whether it wants that stream."""
+
+    def __init__(self, store: Store, limits: Limits) -> None:
+        self.subscribers: list[Callable[[Stream], Subscriber | None]] = []
+        self.load = DecoderLoad()
+        self._store, self._limits = store, limits
+        self._connections: dict[str, Connection] = {}
 
     @property
     def cameras(self) -> Collection[str]:
-        return self._sessions.keys()
+        return self._connections.keys()
 
-    def vitals(self) -> dict[str, Vitals]:
-        return {camera: session.vitals for camera, session in self._sessions.items()}
-
-    def live_watcher(self, camera: str) -> Watcher:
-        """The same over a reconnection, so that it notices a camera that was turned away meanwhile."""
-        watcher = self._watchers.setdefault(camera, Watcher())
-        watcher.reset()
-        return watcher
+    def stats(self) -> dict[str, CameraStats]:
+        return {camera: connection.stats for camera, connection in self._connections.items()}
 
     async def picture(self, camera: str) -> Frame | None:
         """A copy of the newest live picture, if this replica owns the camera."""
-        session = self._sessions.get(camera)
-        return await session.picture() if session else None
-
-    async def snapshot(self, camera: str, format: ImageFormat, width: int | None) -> Snapshot | None:
-        if (picture := await self.picture(camera)) is None:
-            return None
-        return Snapshot(await self._service.in_thread(encode_image, picture, format, width), picture.time_us or 0)
+        connection = self._connections.get(camera)
+        return await connection.picture() if connection else None
 
     async def serve(self, camera: str, link: Link, transport: str) -> None:
         """Speaks the protocol with a worker that may send as `camera`, until the link ends or the worker errs."""
@@ -79,44 +62,40 @@ class Ingest:
                     while True:  # closing on unread data would reset the connection, and the reason might be lost
                         await link.receive()
 
-    async def answer_snapshots(self) -> None:
-        snapshots = self._service.store.snapshots
-        async for request in snapshots.requests():
-            if request.camera in self._sessions:
-                await snapshots.answer(request, await self.snapshot(request.camera, request.format, request.width))
-
     async def _serve(self, camera: str, link: Link, transport: str) -> None:
-        lease = await self._take_over(camera, await _greeting(link))
-        session = self._sessions[camera] = Session(self._service, lease, link, transport)
+        lease = await self._take_over(camera, await _hello(link))
+        connection = self._connections[camera] = Connection(
+            lease, link, transport, self._store, self._limits, self.load
+        )
+        for stream in connection.streams:
+            stream.subscribers += filter(None, (subscribe(stream) for subscribe in self.subscribers))
         try:
-            await session.run()
+            await connection.run()
         finally:
-            await finish(self._close(camera, session))
+            await finish(self._close(camera, connection))
 
     async def _take_over(self, camera: str, hello: Hello) -> Lease:
-        store = self._service.store
-        await store.cameras.add(Camera(name=camera), self._service.config.limits.cameras)
-        names = set(await store.cameras.names())
-        self._watchers = {name: watcher for name, watcher in self._watchers.items() if name in names}
+        await self._store.cameras.add(Camera(name=camera), self._limits.cameras)
         # A worker often comes back before we have noticed that its old connection is dead.
-        while (old := self._sessions.get(camera)) and old.lease.holder == hello.worker:
-            await old.give_way()
-        lease = None if camera in self._sessions else await store.leases.take(camera, hello.worker)
-        if lease is None or camera in self._sessions:
+        while (old := self._connections.get(camera)) and old.lease.holder == hello.worker:
+            await old.hand_over()
+        lease = None if camera in self._connections else await self._store.leases.take(camera, hello.worker)
+        if lease is None or camera in self._connections:
             raise ProtocolError(f"another worker is sending as camera {camera}")
         return lease
 
-    async def _close(self, camera: str, session: Session) -> None:
+    async def _close(self, camera: str, connection: Connection) -> None:
         try:
-            await session.close()
+            await connection.close()
         finally:
-            del self._sessions[camera]
-            session.closed.set()
-            for listener in self.listeners:
-                listener.ended(camera)
+            del self._connections[camera]
+            connection.closed.set()
+            for stream in connection.streams:
+                for subscriber in stream.subscribers:
+                    subscriber.disconnected()
 
 
-async def _greeting(link: Link) -> Hello:
+async def _hello(link: Link) -> Hello:
     try:
         async with asyncio.timeout(SILENCE_S):
             kind, body = split(await link.receive())
@@ -128,12 +107,3 @@ async def _greeting(link: Link) -> Hello:
     if VERSION not in hello.versions:
         raise ProtocolError(f"this service speaks version {VERSION} of the protocol, and the worker does not")
     return hello
-
-
-@asynccontextmanager
-async def running(service: "Service") -> AsyncIterator[None]:
-    service.spawn(service.ingest.answer_snapshots)
-    service.spawn(partial(upkeep.watch_for_offline, service))
-    service.spawn(partial(upkeep.expire_events, service))
-    service.spawn(partial(upkeep.log_redis_outages, service))
-    yield

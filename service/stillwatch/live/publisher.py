@@ -6,35 +6,39 @@ import threading
 from collections import defaultdict
 from contextlib import suppress
 
+from stillwatch.ingest.hub import Ingest
+from stillwatch.ingest.stream import Stream
+from stillwatch.ingest.subscriber import Subscriber
 from stillwatch.live.counters import Counters
-from stillwatch.live.smoothing import Smoothing
-from stillwatch.live.stream import Arrival, Stream
-from stillwatch.live.variant import VARIANTS, Kind, Unit, Variant
+from stillwatch.live.transcoder import Arrival, Smoothing, Transcoder
+from stillwatch.live.variant import VARIANTS, Rendition, Unit, Variant
 from stillwatch.live.viewer import Viewer
-from stillwatch.service import Service
 from stillwatch.store import StoreError
 from stillwatch.store.live import LiveBus, stream_channel
 from stillwatch_client.common.tasks import cancel, race
+from stillwatch_client.media.packet import Packet
 from stillwatch_codec import Decoder
 
 log = logging.getLogger(__name__)
 
 
 class Publisher:
-    """Listens to ingest. A camera that nobody watches costs one look in a dictionary for each packet."""
+    """A camera that nobody watches costs one look in a dictionary for each packet."""
 
-    def __init__(self, service: Service, bus: LiveBus, counters: defaultdict[str, Counters]) -> None:
+    def __init__(
+        self, ingest: Ingest, bus: LiveBus, smoothing: Smoothing, counters: defaultdict[str, Counters]
+    ) -> None:
         # Decode threads read the inner dictionaries, so these are replaced and never changed.
-        self.streams: dict[str, dict[Variant, Stream]] = {}
-        self._service = service
+        self.streams: dict[str, dict[Variant, Transcoder]] = {}
+        self._ingest = ingest
         self._bus = bus
-        self._smoothing = Smoothing(service)
+        self._smoothing = smoothing
         self._counters = counters
         self._tasks: set[asyncio.Task[None]] = set()
         self._pushing = threading.Lock()
 
-    def watches(self, camera: str) -> bool:
-        return camera in self.streams
+    def subscribe(self, stream: Stream) -> Subscriber | None:
+        return _Publishing(self, stream) if stream.live else None
 
     def packet(self, camera: str, decoder: Decoder, prompt: bool) -> None:
         streams = self.streams.get(camera)
@@ -48,21 +52,17 @@ class Publisher:
             for stream in streams.values():
                 stream.push(arrival)
 
-    def ended(self, camera: str) -> None:
-        for stream in self.streams.get(camera, {}).values():
-            stream.stop()
-
     def requested(self, message: bytes) -> None:
         name, _, camera = message.decode().partition(" ")
-        if camera not in self._service.ingest.cameras or not (variant := VARIANTS.get(name)):
+        if camera not in self._ingest.cameras or not (variant := VARIANTS.get(name)):
             return
         streams = self.streams.get(camera, {})
         if variant in streams:
             streams[variant].request_key()
             return
-        if variant.kind is Kind.SMOOTH:
-            self._smoothing.prepare()
-        stream = Stream(variant, self._smoothing, self._counters[camera])
+        if variant.kind is Rendition.SMOOTH:
+            self._smoothing.kernels.wanted.set()
+        stream = Transcoder(variant, self._smoothing, self._counters[camera])
         self.streams[camera] = streams | {variant: stream}
         task = asyncio.create_task(self._serve(camera, variant, stream))
         self._tasks.add(task)
@@ -71,7 +71,7 @@ class Publisher:
     async def close(self) -> None:
         await cancel(*self._tasks)
 
-    async def _serve(self, camera: str, variant: Variant, stream: Stream) -> None:
+    async def _serve(self, camera: str, variant: Variant, stream: Transcoder) -> None:
         outbox = Viewer(stream.request_key, self._counters[camera].count_viewer_drops, starts_in_step=True)
         try:
             await race(_run_on_thread(stream, outbox), self._publish(camera, variant, stream, outbox))
@@ -83,9 +83,9 @@ class Publisher:
             if others:
                 self.streams[camera] = others
 
-    async def _publish(self, camera: str, variant: Variant, stream: Stream, outbox: Viewer) -> None:
+    async def _publish(self, camera: str, variant: Variant, stream: Transcoder, outbox: Viewer) -> None:
         # An idle camera may send nothing for a while, so the stream starts from the picture that ingest holds.
-        picture = await self._service.ingest.picture(camera)
+        picture = await self._ingest.picture(camera)
         with self._pushing:
             if picture and not stream.has_picture:
                 stream.push(Arrival(picture, picture.time_us or 0, prompt=False))
@@ -94,7 +94,22 @@ class Publisher:
             pass
 
 
-async def _run_on_thread(stream: Stream, outbox: Viewer) -> None:
+class _Publishing(Subscriber):
+    def __init__(self, publisher: Publisher, stream: Stream) -> None:
+        self._publisher, self._camera, self._decoder = publisher, stream.lease.camera, stream.decoder
+
+    def take(self, packet: Packet, prompt: bool) -> None:
+        self._publisher.packet(self._camera, self._decoder.current, prompt)
+
+    def is_waiting(self) -> bool:
+        return self._camera in self._publisher.streams
+
+    def disconnected(self) -> None:
+        for transcoder in self._publisher.streams.get(self._camera, {}).values():
+            transcoder.stop()
+
+
+async def _run_on_thread(stream: Transcoder, outbox: Viewer) -> None:
     loop = asyncio.get_running_loop()
     finished = asyncio.Event()
 

@@ -18,7 +18,7 @@ class Size(StrEnum):
         return (640, 480) if self is Size.SMALL else (1920, 1080)
 
 
-class Kind(StrEnum):
+class Rendition(StrEnum):
     DIRECT = "direct"  # H.264 of each frame as it arrives
     SMOOTH = "smooth"  # H.264, paced and filled up to the display rate
     JPEG = "jpeg"
@@ -26,17 +26,17 @@ class Kind(StrEnum):
 
 class Variant(NamedTuple):
     size: Size
-    kind: Kind
+    kind: Rendition
 
     def __str__(self) -> str:
         return f"{self.size}-{self.kind}"
 
 
-VARIANTS = {str(variant): variant for variant in (Variant(size, kind) for size in Size for kind in Kind)}
+VARIANTS = {str(variant): variant for variant in (Variant(size, kind) for size in Size for kind in Rendition)}
 
 
 def h264_variant(size: Size, smooth: bool) -> Variant:
-    return Variant(size, Kind.SMOOTH if smooth else Kind.DIRECT)
+    return Variant(size, Rendition.SMOOTH if smooth else Rendition.DIRECT)
 
 
 @dataclass(frozen=True, slots=True)

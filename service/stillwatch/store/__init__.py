@@ -9,11 +9,13 @@ from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import RedisError as StoreError
 
 from stillwatch.store.accounts import Accounts
+from stillwatch.store.calls import Rooms
 from stillwatch.store.cameras import Cameras
 from stillwatch.store.events import Events
 from stillwatch.store.feed import Feed
 from stillwatch.store.keys import key
 from stillwatch.store.leases import Leases
+from stillwatch.store.segments import Segments
 from stillwatch.store.snapshots import Snapshots
 from stillwatch_codec.errors import StillwatchError
 
@@ -38,6 +40,8 @@ class Store:
         self.leases = Leases(self.redis)
         self.feed = Feed(self.redis)
         self.events = Events(self.redis)
+        self.segments = Segments(self.redis)
+        self.rooms = Rooms(self.redis)
         self.snapshots = Snapshots(self.redis)
 
     async def check_version(self) -> None:

@@ -15,6 +15,7 @@ from stillwatch_codec.errors import StillwatchError
 
 log = logging.getLogger(__name__)
 
+_PING_S = 1.0
 _PATIENCE_S = 10  # Redis may be starting beside us
 
 
@@ -45,3 +46,20 @@ async def _first_contact(store: Store) -> None:
                 raise StillwatchError(f"cannot use Redis: {error}") from None
             log.info("waiting for Redis: %s", error)
             await asyncio.sleep(1)
+
+
+async def log_redis_outages(store: Store) -> None:
+    """The other tasks wait for Redis in silence."""
+    answered = True
+    while True:
+        await asyncio.sleep(_PING_S)
+        try:
+            await store.ping()
+        except StoreError as error:
+            if answered:
+                log.warning("Redis is not answering: %s", error)
+            answered = False
+        else:
+            if not answered:
+                log.info("Redis is answering again")
+            answered = True

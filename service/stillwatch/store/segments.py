@@ -1,13 +1,12 @@
 """The index of sealed segments. All of it can be rebuilt from the files."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-from pydantic import TypeAdapter
 from redis.asyncio import Redis
 
 from stillwatch.store.keys import key
-from stillwatch_codec.settings import Mode
+from stillwatch_client.recording.segment import SEGMENT, Segment
 
 _CHAIN_END = 16
 
@@ -26,34 +25,6 @@ _REMOVE = """
 if redis.call('ZREM', KEYS[1], ARGV[4]) == 1 then redis.call('HINCRBY', KEYS[2], 'bytes', '-' .. ARGV[2]) end
 if redis.call('HGET', KEYS[3], ARGV[3]) == ARGV[1] then redis.call('HDEL', KEYS[3], ARGV[3]) end
 """
-
-
-class Segment(NamedTuple):
-    path: str  # within the camera's folder
-    size_bytes: int
-    start_us: int  # of the first frame
-    end_us: int  # of the last frame
-    chain: int
-    first: int  # the index in the chain of the first packet
-    frames: int
-    width: int
-    height: int
-    mode: Mode
-    tolerance: int | None  # the widest of any frame
-    moving_tolerance: int | None
-    activity: str  # a digit for each second of the clock, from the one that it starts in
-    holes: tuple[tuple[int, int], ...]  # pauses of the camera
-
-    @staticmethod
-    def checked(fields: dict[str, Any]) -> "Segment":
-        return _SEGMENT.validate_python(fields)
-
-    @property
-    def end(self) -> int:
-        return self.first + self.frames
-
-
-_SEGMENT = TypeAdapter(Segment)
 
 
 class Segments:
@@ -104,8 +75,8 @@ def _keys(camera: str) -> list[str]:
 
 
 def _words(segment: Segment) -> list[int | bytes]:
-    return [segment.start_us, segment.size_bytes, segment.chain, _SEGMENT.dump_json(segment)]
+    return [segment.start_us, segment.size_bytes, segment.chain, SEGMENT.dump_json(segment)]
 
 
 def _parsed(entries: Any) -> list[Segment]:
-    return [_SEGMENT.validate_json(entry) for entry in entries]
+    return [SEGMENT.validate_json(entry) for entry in entries]

@@ -8,10 +8,11 @@ from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import NamedTuple
 
+from stillwatch.auth.authority import Authority
+from stillwatch.config import Config
 from stillwatch.config.codec import overlay
 from stillwatch.config.schema import CameraSource
-from stillwatch.service import Service
-from stillwatch.store import StoreError
+from stillwatch.store import Store, StoreError
 from stillwatch.store.cameras import Camera, set_status
 from stillwatch.workers.process import WorkerProcess
 from stillwatch_client.common.tasks import backoff_s, cancel, finish
@@ -32,106 +33,108 @@ class _Running(NamedTuple):
     task: asyncio.Task[None]
 
 
-@asynccontextmanager
-async def supervising(
-    service: Service, demo: CameraSource | None, early: dict[str, WorkerProcess]
-) -> AsyncIterator[None]:
-    """`demo` is shown if there is no other camera at the start."""
-    fixed = dict(service.config.cameras)
-    await _forget_earlier_fixed(service)
-    if demo and not fixed and not any(camera.origin == "api" for camera in await service.store.cameras.all()):
-        fixed[DEMO] = demo
-    for name, source in fixed.items():
-        await _register(service, name, source)
-    task = asyncio.create_task(_supervise(service, fixed, early))
-    try:
-        yield
-    finally:
-        await cancel(task)
+class Supervisor:
+    """Its workers reach this replica at `url`. Those in `early` have started, and wait for their jobs."""
 
+    def __init__(
+        self, config: Config, store: Store, auth: Authority, identity: str, url: str, early: dict[str, WorkerProcess]
+    ) -> None:
+        self._config, self._store, self._auth = config, store, auth
+        self._identity, self._url, self._early = identity, url, early
 
-async def _forget_earlier_fixed(service: Service) -> None:
-    """A camera that the configuration no longer names stays, with its history, but may now be changed or removed."""
-    cameras = service.store.cameras
-    for camera in await cameras.all():
-        if camera.origin == "config" and camera.name not in service.config.cameras:
-            if service.config.redis and (await cameras.statuses([camera.name]))[0].online:
-                continue  # another replica's
-            if camera.name == camera.source == DEMO and not any((camera.zones, camera.ignored, camera.privacy)):
-                await cameras.remove(DEMO)
-            else:
-                await cameras.update(Camera(name=camera.name), _SOURCE_FIELDS)
+    @asynccontextmanager
+    async def running(self, demo: CameraSource | None) -> AsyncIterator[None]:
+        """`demo` is shown if there is no other camera at the start."""
+        fixed = dict(self._config.cameras)
+        await self._forget_earlier_fixed()
+        if demo and not fixed and not any(camera.origin == "api" for camera in await self._store.cameras.all()):
+            fixed[DEMO] = demo
+        for name, source in fixed.items():
+            await self._register(name, source)
+        task = asyncio.create_task(self._supervise(fixed))
+        try:
+            yield
+        finally:
+            await cancel(task)
 
+    async def _forget_earlier_fixed(self) -> None:
+        """A camera that the configuration no longer names stays, with its history, and may be changed or removed."""
+        cameras = self._store.cameras
+        for camera in await cameras.all():
+            if camera.origin == "config" and camera.name not in self._config.cameras:
+                if self._config.redis and (await cameras.statuses([camera.name]))[0].online:
+                    continue  # another replica's
+                if camera.name == camera.source == DEMO and not any((camera.zones, camera.ignored, camera.privacy)):
+                    await cameras.remove(DEMO)
+                else:
+                    await cameras.update(Camera(name=camera.name), _SOURCE_FIELDS)
 
-async def _register(service: Service, name: str, source: CameraSource) -> None:
-    codec = overlay(service.config.codec, source.codec)
-    camera = Camera(name=name, origin="config", source=redact(source.source), max_fps=source.fps, codec=codec)
-    if not await service.store.cameras.add(camera, service.config.limits.cameras):
-        await service.store.cameras.update(camera, _SOURCE_FIELDS)
+    async def _register(self, name: str, source: CameraSource) -> None:
+        codec = overlay(self._config.codec, source.codec)
+        camera = Camera(name=name, origin="config", source=redact(source.source), max_fps=source.fps, codec=codec)
+        if not await self._store.cameras.add(camera, self._config.limits.cameras):
+            await self._store.cameras.update(camera, _SOURCE_FIELDS)
 
+    async def _supervise(self, fixed: dict[str, CameraSource]) -> None:
+        running: dict[str, _Running] = {}
+        try:
+            while True:
+                with suppress(StoreError):  # the workers carry on, into their spools
+                    wanted = await self._ours(fixed)
+                    stale = [
+                        running.pop(name).task for name in list(running) if running[name].source != wanted.get(name)
+                    ]
+                    await finish(cancel(*stale))
+                    for name in wanted.keys() - running.keys():
+                        running[name] = _Running(wanted[name], asyncio.create_task(self._keep(name, wanted[name])))
+                    for name in self._early.keys() - wanted.keys():
+                        await self._early.pop(name).stop()
+                await asyncio.sleep(_LOOK_S)
+        finally:
+            await finish(self._hand_over(running))
 
-async def _supervise(service: Service, fixed: dict[str, CameraSource], early: dict[str, WorkerProcess]) -> None:
-    running: dict[str, _Running] = {}
-    try:
-        while True:
-            with suppress(StoreError):  # the workers carry on, into their spools
-                wanted = await _ours(service, fixed)
-                stale = [running.pop(name).task for name in list(running) if running[name].source != wanted.get(name)]
-                await finish(cancel(*stale))
-                for name in wanted.keys() - running.keys():
-                    running[name] = _Running(
-                        wanted[name], asyncio.create_task(_keep(service, name, wanted[name], early))
+    async def _hand_over(self, running: dict[str, _Running]) -> None:
+        """Stops the workers and lets their leases run out now, so that another replica need not wait."""
+        await cancel(*(worker.task for worker in running.values()))
+        with suppress(StoreError):
+            for name in running:
+                await self._store.leases.take(name, self._identity, "runner", lasting_ms=1)
+
+    async def _ours(self, fixed: dict[str, CameraSource]) -> dict[str, CameraSource]:
+        """The cameras whose workers this replica is to run."""
+        added = {
+            camera.name: CameraSource(camera.source, camera.user, camera.password, camera.max_fps, camera.codec)
+            for camera in await self._store.cameras.all()
+            if camera.origin == "api" and camera.source
+        }
+        take = partial(self._store.leases.take, holder=self._identity, purpose="runner", lasting_ms=_RUNNER_LEASE_MS)
+        return {name: source for name, source in (added | fixed).items() if await take(name)}
+
+    async def _keep(self, name: str, source: CameraSource) -> None:
+        config, waits = self._config, backoff_s(0.5, 30)
+        with self._auth.own_worker_token(name) as token:
+            endpoint, settings = Endpoint(self._url, name, token), overlay(config.codec, source.codec)
+            spool = str(config.data / "spool" / name)
+            job = Job(source.source, source.user, source.password, endpoint, settings, spool, config.spool, source.fps)
+            while True:
+                began_s = time.monotonic()
+                problem = await self._run_process(job)
+                log.warning("%s: %s", name, problem)
+                with suppress(StoreError):
+                    (status,) = await self._store.cameras.statuses([name])
+                    await self._store.leases.write(
+                        None, [set_status(name, status.model_copy(update={"problem": problem}))]
                     )
-                for name in early.keys() - wanted.keys():
-                    await early.pop(name).stop()
-            await asyncio.sleep(_LOOK_S)
-    finally:
-        await finish(_hand_over(service, running))
+                if time.monotonic() - began_s > _STEADY_S:
+                    waits = backoff_s(0.5, 30)
+                await asyncio.sleep(next(waits))
 
-
-async def _hand_over(service: Service, running: dict[str, _Running]) -> None:
-    """Stops the workers and lets their leases run out now, so that another replica need not wait."""
-    await cancel(*(worker.task for worker in running.values()))
-    with suppress(StoreError):
-        for name in running:
-            await service.store.leases.take(name, service.identity, "runner", lasting_ms=1)
-
-
-async def _ours(service: Service, fixed: dict[str, CameraSource]) -> dict[str, CameraSource]:
-    """The cameras whose workers this replica is to run."""
-    added = {
-        camera.name: CameraSource(camera.source, camera.user, camera.password, camera.max_fps, camera.codec)
-        for camera in await service.store.cameras.all()
-        if camera.origin == "api" and camera.source
-    }
-    take = partial(service.store.leases.take, holder=service.identity, purpose="runner", lasting_ms=_RUNNER_LEASE_MS)
-    return {name: source for name, source in (added | fixed).items() if await take(name)}
-
-
-async def _keep(service: Service, name: str, source: CameraSource, early: dict[str, WorkerProcess]) -> None:
-    config, waits = service.config, backoff_s(0.5, 30)
-    with service.auth.own_worker_token(name) as token:
-        endpoint, settings = Endpoint(service.workers_url, name, token), overlay(config.codec, source.codec)
-        spool = str(config.data / "spool" / name)
-        job = Job(source.source, source.user, source.password, endpoint, settings, spool, config.spool, source.fps)
-        while True:
-            began_s = time.monotonic()
-            problem = await _run_process(job, config.log_level, early)
-            log.warning("%s: %s", name, problem)
-            with suppress(StoreError):
-                (status,) = await service.store.cameras.statuses([name])
-                await service.store.leases.write(
-                    None, [set_status(name, status.model_copy(update={"problem": problem}))]
-                )
-            if time.monotonic() - began_s > _STEADY_S:
-                waits = backoff_s(0.5, 30)
-            await asyncio.sleep(next(waits))
-
-
-async def _run_process(job: Job, log_level: str, early: dict[str, WorkerProcess]) -> str:
-    """Returns why the process ended."""
-    try:
-        process = early.pop(job.endpoint.camera, None) or await WorkerProcess.start(job.endpoint.camera, log_level)
-    except OSError as error:
-        return f"cannot start a worker: {error}"
-    return await process.work(job.to_json())
+    async def _run_process(self, job: Job) -> str:
+        """Returns why the process ended."""
+        try:
+            process = self._early.pop(job.endpoint.camera, None) or await WorkerProcess.start(
+                job.endpoint.camera, self._config.log_level
+            )
+        except OSError as error:
+            return f"cannot start a worker: {error}"
+        return await process.work(job.to_json())

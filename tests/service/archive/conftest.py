@@ -1,8 +1,8 @@
 import pytest
 
-from stillwatch.archive import janitor
-from stillwatch.archive.draft import Draft
+from stillwatch.archive import retention
 from stillwatch.config.schema import Recording
+from stillwatch_client.recording.draft import Draft
 from tests.support.recording import Recorded
 from tests.support.service import running_service
 
@@ -10,8 +10,8 @@ from tests.support.service import running_service
 @pytest.fixture(scope="module", autouse=True)
 def short_segments_and_no_rounds():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Draft, "long_enough", property(lambda draft: draft.tally.frames >= 10))
-        patch.setattr(janitor, "INTERVAL_S", 3600)
+        patch.setattr(Draft, "long_enough", property(lambda draft: draft.summary.frames >= 10))
+        patch.setattr(retention, "INTERVAL_S", 3600)
         yield
 
 

@@ -8,10 +8,9 @@ from contextlib import contextmanager
 
 import pytest
 
-from stillwatch.archive import chain as chain_module
-from stillwatch.archive.janitor import Janitor
-from stillwatch.archive.tape import Tape
+from stillwatch.archive import recorder
 from stillwatch.store.leases import LeaseLost
+from stillwatch_client.recording.reader import SegmentReader
 from tests.support.recording import Recorded, assert_same, at, chain
 from tests.support.waiting import wait_for
 
@@ -39,7 +38,7 @@ def failing_disk(fails, number=errno.EIO):
 def assert_once_each(camera, pictures):
     assert camera.problems() == []
     assert_same(camera.frames(), pictures)
-    assert sum(len(Tape(file).frames) for file in camera.files()) == len(pictures)
+    assert sum(len(SegmentReader(file).frames) for file in camera.files()) == len(pictures)
 
 
 @pytest.mark.parametrize("lasting", [True, False], ids=["crash", "one error"])
@@ -49,7 +48,7 @@ def test_a_failure_at_any_step_loses_and_doubles_nothing(continuous, lasting):
         camera = Recorded(continuous)
         # An earlier crash has left a draft that is torn in the middle of a packet.
         acknowledged = camera.open(sent).send(3) - 1
-        (draft,) = camera.shelf.drafts()
+        (draft,) = camera.store.drafts()
         os.truncate(draft, draft.read_bytes().index(sent.packets[2]) + 5)
         camera.reconnect()
         with failing_disk(step.__le__ if lasting else step.__eq__) as failed:
@@ -78,7 +77,7 @@ def test_nothing_is_acknowledged_before_it_is_synced_and_live_view_does_not_wait
 
 
 def test_a_broken_disk_leaves_the_packets_with_the_worker(camera, monkeypatch):
-    monkeypatch.setattr(chain_module, "PATIENCE_S", 0)
+    monkeypatch.setattr(recorder, "PATIENCE_S", 0)
     run = camera.open(chain(25))
     assert run.send(4) == 4
     with failing_disk(lambda _: True, errno.EROFS):
@@ -92,12 +91,12 @@ def test_a_broken_disk_leaves_the_packets_with_the_worker(camera, monkeypatch):
 
 
 def test_a_full_disk_leaves_a_gap_and_recording_resumes(camera, monkeypatch):
-    monkeypatch.setattr(chain_module, "PATIENCE_S", 0)
+    monkeypatch.setattr(recorder, "PATIENCE_S", 0)
     run = camera.open(chain(25))
     assert run.send(4) == 4
     with failing_disk(lambda _: True, errno.ENOSPC):
         assert [run.send(8), run.send(12)] == [8, 12]
-    camera.service.call(camera.service.state.part(Janitor).tidy())
+    camera.service.call(camera.service.state.retention.tidy())
     assert run.send() == 25
     run.close()
     assert camera.timeline()["gaps"] == [{"start": at(3.000001), "end": at(12), "reason": "disk"}]
@@ -108,18 +107,18 @@ def test_a_full_disk_leaves_a_gap_and_recording_resumes(camera, monkeypatch):
 def test_an_old_owner_cannot_write(camera):
     old, old_lease = camera.open(chain(25)), camera.lease
     assert old.send(8) == 8
-    still_open = camera.shelf.drafts()[0].open("ab")
+    still_open = camera.store.drafts()[0].open("ab")
     camera.reconnect()
     camera.record(chain(25), 6)
-    before = {file: file.read_bytes() for file in camera.shelf.folder.rglob("*") if file.is_file()}
+    before = {file: file.read_bytes() for file in camera.store.folder.rglob("*") if file.is_file()}
     with still_open:
         still_open.write(b"a write that was under way")
     with pytest.raises(LeaseLost):
         old.send()
     old.close()
     with pytest.raises(LeaseLost):
-        camera.service.call(camera.service.state.ingest.archive.open(old_lease, chain(25).id, 0))
-    assert {file: file.read_bytes() for file in camera.shelf.folder.rglob("*") if file.is_file()} == before
+        camera.service.call(camera.service.state.recorder.open(old_lease, chain(25).id, 0))
+    assert {file: file.read_bytes() for file in camera.store.folder.rglob("*") if file.is_file()} == before
     assert_once_each(camera, chain(25).pictures)
 
 
@@ -140,9 +139,9 @@ def test_a_chain_whose_start_was_never_stored_cannot_go_on(camera):
 def test_the_drafts_of_a_camera_that_never_returns_are_sealed(camera):
     camera.open(chain(14)).send(8)
     state = camera.service.state
-    camera.service.call(state.part(Janitor).tidy())
+    camera.service.call(state.retention.tidy())
     assert camera.files() == []
     camera.service.call(state.store.leases.release(camera.lease))
-    camera.service.call(state.part(Janitor).tidy())
-    assert camera.shelf.drafts() == []
+    camera.service.call(state.retention.tidy())
+    assert camera.store.drafts() == []
     assert_once_each(camera, chain(14).pictures[:8])

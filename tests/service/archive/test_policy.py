@@ -34,7 +34,7 @@ def test_five_seconds_around_each_event_and_each_end_of_a_chain_are_kept(camera)
         (at(28), at(52)),
         (at(66), at(77)),
     ]
-    assert camera.shelf.drafts() == []
+    assert camera.store.drafts() == []
 
 
 def test_an_event_reaches_back_for_frames_that_were_already_acknowledged(camera):

@@ -1,7 +1,6 @@
 import shutil
 from types import SimpleNamespace
 
-from stillwatch.archive.janitor import Janitor
 from stillwatch.config.schema import Recording
 from tests.support.recording import Recorded, assert_same, at, chain
 from tests.support.service import running_service
@@ -12,7 +11,7 @@ def serving(folder, **limits):
 
 
 def tidy(service):
-    service.call(service.state.part(Janitor).tidy())
+    service.call(service.state.retention.tidy())
 
 
 def size_of(folder):
@@ -26,7 +25,7 @@ def test_age_goes_by_when_it_was_filmed_not_by_when_it_arrived(tmp_path):
             camera.record(chain(25, start_s))
         tidy(service)
         assert_same(camera.frames(-(10**6)), chain(25, 0).pictures + chain(25, 100).pictures)
-        assert len(list(camera.shelf.folder.glob("*/*.gone"))) == 1 + 3
+        assert len(list(camera.store.folder.glob("*/*.gone"))) == 1 + 3
         assert camera.problems() == []
         assert service.events(kind="storage") == []
 

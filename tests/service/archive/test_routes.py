@@ -5,7 +5,6 @@ import av
 import pytest
 
 from stillwatch.api import recordings
-from stillwatch.archive.playback import Playback
 from stillwatch_client.common.times import SECOND_US, from_rfc3339
 from stillwatch_client.media.images import encode_image
 from stillwatch_codec.container import Reader
@@ -56,7 +55,7 @@ def test_a_frame_is_exact_and_steps_cross_segments_and_gaps(two_chains, seconds,
 
 
 def test_the_timeline_shows_spans_gaps_and_activity(two_chains):
-    archive = two_chains.service.state.ingest.archive
+    archive = two_chains.service.state.recorder
     for end_s in (40, 60, 60):
         two_chains.service.call(archive.gap(two_chains.lease, START_US + 25 * SECOND_US, START_US + end_s * SECOND_US))
     timeline = two_chains.timeline(0, 120, buckets=12)
@@ -82,7 +81,7 @@ def test_what_cannot_be_given_is_explained(two_chains, monkeypatch):
         assert two_chains.get(route, **query).status_code == status, (route, query)
     monkeypatch.setattr(recordings, "MAX_EXPORTS", 0)
     assert two_chains.get("export.stw", start=at(0), end=at(9)).status_code == 429
-    assert two_chains.service.state.part(Playback).exports == 0
+    assert two_chains.service.state.playback.exports == 0
 
 
 def test_damage_is_reported_and_never_shown(two_chains):

@@ -91,7 +91,7 @@ def test_an_echo_becomes_a_call_whose_link_either_side_changes(service, browser)
         (room,) = calls.rooms_of(service).values()
         for switch in ("Interpolation", "Microphone"):
             host.get_by_role("switch", name=switch).uncheck()
-        wait_for(lambda: (room.seats[0].smooth, room.seats[0].muted) == (False, True), 60)
+        wait_for(lambda: (room.participants[0].smooth, room.participants[0].muted) == (False, True), 60)
         play_trace(host, b"time,delay\n0,soon\n")
         expect(host.locator(".link-panel .problem")).to_contain_text("The trace, line 2")
         play_trace(host, b"time,bandwidth\n0,1M\n0.5,0\n")

@@ -1,4 +1,4 @@
-"""Invitations, seats and replicas, with callers that are not browsers and send no media."""
+"""Invitations, participants and replicas, with callers that are not browsers and send no media."""
 
 import asyncio
 import json
@@ -10,7 +10,7 @@ import pytest
 
 from stillwatch.api import calls as calls_api
 from stillwatch.auth.hashing import digest
-from stillwatch.calls import hub, room, seat
+from stillwatch.calls import participant, room
 from stillwatch.config.schema import CallLab
 from stillwatch_client.rtc.network import Network
 from stillwatch_client.rtc.peer import Peer
@@ -24,10 +24,8 @@ SDP = {"Content-Type": "application/sdp"}
 
 @pytest.fixture(autouse=True)
 def nothing_is_left_behind(service, monkeypatch):
-    async def ready_at_once(calls):
-        calls.kernels_ready.set()
-
-    monkeypatch.setattr(hub.Calls, "_prepare", ready_at_once)
+    kernels = service.state.call_host.kernels
+    monkeypatch.setattr(kernels, "wanted", kernels.ready)  # they are compiled when first used
     monkeypatch.setattr(room, "REPORT_S", 0.05)
     monkeypatch.setattr(room, "RECHECK_S", 0.05)
     yield
@@ -114,7 +112,7 @@ def test_two_meet_through_different_replicas_and_a_third_is_refused(service, tmp
             wait_for(lambda: first.told["link"]["loss"] == 0.02)
             with calling(other, invitation) as third:
                 assert third.reply.status_code == 409
-            assert not other.state.part(hub.Calls).rooms
+            assert not other.state.calls.rooms
         first.wait_for(state="echo")
         other.http.delete(f"calls/{invitation}").raise_for_status()
         first.wait_for(ended="the invitation has expired or been withdrawn")
@@ -122,7 +120,7 @@ def test_two_meet_through_different_replicas_and_a_third_is_refused(service, tmp
 
 def test_a_room_whose_replica_died_says_to_try_again(service):
     invitation = invite(service)
-    service.call(service.state.part(hub.Calls).store.claim(digest(invitation), "a-dead-replica"))
+    service.call(service.state.calls.store.claim(digest(invitation), "a-dead-replica"))
     with calling(service, invitation) as caller:
         assert caller.reply.status_code == 503
 
@@ -137,14 +135,14 @@ def test_rooms_are_limited_and_invitations_expire(service, tmp_path):
 
 
 def test_a_caller_who_never_connects_loses_the_seat(service, monkeypatch):
-    monkeypatch.setattr(seat, "CONNECT_S", 0.1)
+    monkeypatch.setattr(participant, "CONNECT_S", 0.1)
     with calling(service, invite(service), connects=False) as caller:
         assert caller.reply.status_code == 201
         wait_no_calls(service)
 
 
 def test_a_caller_who_falls_silent_loses_the_seat(service, monkeypatch):
-    monkeypatch.setattr(seat, "SILENCE_S", 1)
+    monkeypatch.setattr(participant, "SILENCE_S", 1)
     with calling(service, invite(service)) as caller:
         caller.wait_for(state="echo")
         caller.answers = False

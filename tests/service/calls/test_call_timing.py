@@ -6,9 +6,9 @@ import av
 import numpy as np
 import pytest
 
-from stillwatch.calls import orders, schedule
+from stillwatch.calls import commands, schedule
+from stillwatch.calls.display import Arrival, Display
 from stillwatch.calls.figures import Figures
-from stillwatch.calls.screen import Arrival, Screen
 from stillwatch.calls.sound import STEP_US, WIRE_BITRATE, Bundle, SoundCoder, SoundPlayout
 from stillwatch_client.linkmodel import Conditions
 from stillwatch_client.protocol.congestion import MESSAGE_OVERHEAD_BYTES
@@ -56,7 +56,7 @@ def test_sound_follows_the_picture_s_delay_and_never_overlaps(seed):
 
 
 def test_pictures_wait_for_slower_sound_and_only_while_there_is_sound():
-    sound, screen = SoundPlayout(), Screen(30)
+    sound, screen = SoundPlayout(), Display(30)
     screen.playout.smooth = False
     sound.push(Bundle(1_000_000, [b""]), 1_400_000)
     encoder = Encoder(mode="lossless", entropy="positional")
@@ -78,7 +78,7 @@ def test_psnr_is_against_the_original_of_the_same_instant():
 
 def test_a_leg_that_starts_late_gets_the_rest_of_the_trace(monkeypatch):
     plan = schedule.Schedule()
-    plan.follow(orders.trace_from("time;bandwidth\r\n0;1M\r\n10;32k\r\n30;0".encode("utf-16"), LINK))
+    plan.follow(commands.trace_from("time;bandwidth\r\n0;1M\r\n10;32k\r\n30;0".encode("utf-16"), LINK))
     monkeypatch.setattr(plan, "_elapsed_s", lambda: 12)
     assert plan.remainder() == [(0, Conditions(32_000, 0.1)), (18, Conditions(0, 0.1))]
     assert plan.report()["trace_left_s"] == 18
@@ -101,6 +101,6 @@ def test_a_leg_that_starts_late_gets_the_rest_of_the_trace(monkeypatch):
 def test_a_bad_order_is_named(message, cause):
     with pytest.raises(StillwatchError, match=cause):
         if isinstance(message, bytes):
-            orders.trace_from(message, LINK)
+            commands.trace_from(message, LINK)
         else:
-            orders.changed(LINK, orders.order_from(message).link)
+            commands.changed(LINK, commands.command_from(message).link)

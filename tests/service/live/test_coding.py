@@ -7,7 +7,7 @@ import pytest
 
 from stillwatch.live.encoders import H264Encoder, JpegEncoder
 from stillwatch.live.mp4 import Fragmenter
-from stillwatch.live.notes import MAX_BOXES, RateMeter, motion_boxes
+from stillwatch.live.overlay import MAX_BOXES, RateMeter, motion_boxes
 from stillwatch.live.shaping import Shaper
 from stillwatch.live.variant import Size, Unit
 from stillwatch.live.viewer import MAX_QUEUED, Viewer

@@ -12,7 +12,7 @@ from stillwatch_client.common.tasks import cancel
 from stillwatch_client.sources.demo import DemoScene
 from tests.support.browser import PHONE, new_page, set_preferences
 from tests.support.colours import FORMATS, bars, expected_colours, sampled
-from tests.support.live import CODEC, SHOWN_VIDEO, live_of, screenshot, wait_playing, wait_playing_all, wait_unwatched
+from tests.support.live import CODEC, SHOWN_VIDEO, screenshot, wait_playing, wait_playing_all, wait_unwatched
 from tests.support.pages import open_page
 from tests.support.ports import free_port, free_udp_port
 from tests.support.proxy import manual_location, nginx
@@ -34,7 +34,7 @@ def gate(service):
 @pytest.fixture(autouse=True)
 def no_earlier_sessions(service):
     """A page that was torn down could not say goodbye, and its sessions would last another half minute."""
-    service.call(cancel(*live_of(service).sessions))
+    service.call(cancel(*service.state.sessions.tasks))
 
 
 def tile(page, camera):
@@ -216,7 +216,7 @@ def test_an_unreachable_webrtc_address_falls_back_and_says_so(page, service):
 def test_webrtc_that_breaks_gives_way_to_the_websocket(page, service):
     open_page(page, service, "cameras/gate")
     wait_playing(page, "WebRTC")
-    service.call(cancel(*live_of(service).sessions))
+    service.call(cancel(*service.state.sessions.tasks))
     wait_playing(page, "WebSocket")
     expect(figure(page, "Transport")).to_contain_text("did not get through")
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
-from stillwatch.live import socket, stream
+from stillwatch.live import socket, transcoder
 from tests.support.live import CODEC, live_of, redis_url, socket_viewer, wait_unwatched
 from tests.support.scenes import scene
 from tests.support.service import Frames, running_service
@@ -41,7 +41,7 @@ def test_viewers_share_one_encode_and_a_late_one_starts_at_a_key_frame(service):
         first.read_frames(5)
         with socket_viewer(service, "gate") as late:
             late.read_frames(10)
-            assert len(live_of(service).publisher.streams["gate"]) == 1
+            assert len(service.state.publisher.streams["gate"]) == 1
         coded = late.fragments[-1].partition(b"mdat")[2]
         first.read_until(lambda: first.fragments[-1].endswith(coded))
     assert len(late.pictures()) == 10
@@ -49,11 +49,11 @@ def test_viewers_share_one_encode_and_a_late_one_starts_at_a_key_frame(service):
 
 
 def test_nothing_is_copied_or_encoded_while_nobody_watches(service, monkeypatch):
-    live, packets = live_of(service), []
+    live, publisher, packets = live_of(service), service.state.publisher, []
     encoded = live.counters["gate"].encoded
 
-    packet = live.publisher.packet
-    monkeypatch.setattr(live.publisher, "packet", lambda name, _, prompt: packets.append(packet(name, None, prompt)))
+    packet = publisher.packet
+    monkeypatch.setattr(publisher, "packet", lambda name, _, prompt: packets.append(packet(name, None, prompt)))
     wait_for(lambda: len(packets) > 5, 30)  # any look at the decoder would have raised
     assert live.counters["gate"].encoded == encoded
 
@@ -95,14 +95,14 @@ def test_smoothing_fills_a_slow_camera_and_only_for_those_who_ask(service):
 
 @pytest.mark.parametrize("smooth", ["true", "false"])
 def test_a_slow_encoder_makes_fewer_frames_and_does_not_fall_behind(service, monkeypatch, smooth):
-    encode, ages_s = stream.H264Encoder.encode, []
+    encode, ages_s = transcoder.H264Encoder.encode, []
 
     def slowly(self, picture, key):
         time.sleep(0.2)  # six frames of the camera's, so a queue would grow by 0.17 s each time
         ages_s.append(time.time() - picture.time_us / 1e6)
         return encode(self, picture, key)
 
-    monkeypatch.setattr(stream.H264Encoder, "encode", slowly)
+    monkeypatch.setattr(transcoder.H264Encoder, "encode", slowly)
     with socket_viewer(service, "gate", f"smooth={smooth}") as viewer:
         viewer.read_frames(10)
         viewer.read_until(lambda: ages_s[-1] < 1.2)
@@ -151,7 +151,7 @@ def test_another_replica_serves_the_camera_and_outlasts_its_move(service, tmp_pa
         with service.camera("roaming", CLIP, **CODEC):
             viewer = watching.enter_context(socket_viewer(other, "roaming"))
             viewer.read_frames(3)
-            assert "roaming" in live_of(service).publisher.streams and not live_of(other).publisher.streams
+            assert "roaming" in service.state.publisher.streams and not other.state.publisher.streams
         with other.camera("roaming", CLIP, **CODEC):
             viewer.read_until(lambda: live_of(other).counters["roaming"].encoded > 3)
             viewer.read_frames(3)

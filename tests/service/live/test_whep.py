@@ -32,7 +32,7 @@ def gate(service):
 def nothing_is_left_behind(service):
     yield
     wait_unwatched(service)
-    assert service.state.open_sockets == 1  # the camera's
+    assert service.state.connections.count == 1  # the camera's
 
 
 class Player:
@@ -99,7 +99,7 @@ def test_both_transports_share_one_encode_and_a_lost_picture_brings_a_key_frame(
     with socket_viewer(service, "gate") as viewer, new_player() as player:
         player.play(service)
         player.frame()
-        assert len(live_of(service).publisher.streams["gate"]) == 1
+        assert len(service.state.publisher.streams["gate"]) == 1
         counters, receiver = live_of(service).counters["gate"], player.video.receiver
         keys = counters.key_frames
         source = wait_for(lambda: player.run(receiver.getStats()) and receiver.getSynchronizationSources())[0].source

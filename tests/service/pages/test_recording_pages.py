@@ -42,7 +42,7 @@ def service(tmp_path_factory):
 def gate(service):
     """Recorded from 0 to 29 s and from 60 to 69 s; lost from 40 to 50 s."""
     camera = Recorded(service, "gate").record(chain(30)).record(chain(10, 60))
-    service.call(service.state.ingest.archive.gap(camera.lease, START_US + 40 * SECOND_US, START_US + 50 * SECOND_US))
+    service.call(service.state.recorder.gap(camera.lease, START_US + 40 * SECOND_US, START_US + 50 * SECOND_US))
     save(service, "gate", "motion", START_US + 10 * SECOND_US, zones=(MARKUP,))
     save(service, "gate", "lighting", START_US + 64 * SECOND_US)
     return camera

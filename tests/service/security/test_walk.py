@@ -7,7 +7,6 @@ from fastapi.routing import iter_route_contexts
 from websockets.exceptions import InvalidStatus
 
 from stillwatch.api.deps import COOKIE
-from stillwatch.app.parts import create_app
 
 ADMINS, VIEWERS, GUESTS = set(), {"viewer", "viewer's browser"}, {"guest"}
 SIGNED_IN = VIEWERS | {"another camera's worker"}
@@ -93,7 +92,7 @@ def socket_status(service, path, headers):
 
 
 def test_the_list_has_every_route_and_socket(service):
-    routes = iter_route_contexts(create_app(service.state).routes)
+    routes = iter_route_contexts(service.state.app.routes)
     assert {(method, route.path) for route in routes for method in route.methods or ["SOCKET"]} == LET_IN.keys()
 
 

@@ -1,0 +1,62 @@
+"""The subscriber that makes pixels, for those after it that need them."""
+
+import threading
+import time
+
+from stillwatch.ingest.subscriber import Subscriber
+from stillwatch.runtime.threads import in_thread
+from stillwatch_client.media.packet import Packet
+from stillwatch_codec.decoder import Decoder
+from stillwatch_codec.errors import DecodeError
+from stillwatch_codec.frame import Frame
+from stillwatch_codec.bitstream.packet import Header
+
+_EASY_S, _TIGHT_S = 0.02, 0.08
+_MEMORY = 32  # runs of packets
+
+
+class DecoderLoad:
+    """Follows how long decoding waits for a thread or a core. Its own work does not count, however slow it is."""
+
+    def __init__(self) -> None:
+        self._waiting_s = 0.0
+
+    def waited(self, seconds: float) -> None:
+        self._waiting_s += (min(seconds, 2 * _TIGHT_S) - self._waiting_s) / _MEMORY
+
+    def slack(self) -> float:
+        """1 while there is time to spare, falling to 0 when work that is only for the eye should stop."""
+        return min(max((_TIGHT_S - self._waiting_s) / (_TIGHT_S - _EASY_S), 0), 1)
+
+
+class StreamDecoder(Subscriber):
+    """In their `take`, later subscribers find `current` just after that packet, which cost it `spent_s` of CPU time."""
+
+    def __init__(self, max_pixels: int) -> None:
+        self.current = Decoder(max_pixels=max_pixels)
+        self.spent_s = 0.0
+        self.header: Header | None = None  # outlasts its chain if another follows, whose key frame can take seconds
+        self._decoding = threading.Lock()
+
+    def take(self, packet: Packet, prompt: bool) -> None:
+        began_s = time.thread_time()
+        with self._decoding:
+            try:
+                self.current.advance(packet.data)
+            except DecodeError:
+                self.header = None
+                raise
+            self.header = packet.header
+        self.spent_s = time.thread_time() - began_s
+
+    async def close(self, whole: bool, goes_on: bool) -> None:
+        if not goes_on:
+            self.header = None
+
+    async def picture(self) -> Frame | None:
+        """A copy of the newest one."""
+        return await in_thread(self._copy_picture)
+
+    def _copy_picture(self) -> Frame | None:
+        with self._decoding:
+            return self.current.picture if self.header else None
