@@ -1,8 +1,8 @@
 import pytest
 
 from stillwatch_client.recording.draft import Draft
-from stillwatch_codec.container.records import PacketRecord, State
 from stillwatch_codec.bitstream.packet import read_header
+from stillwatch_codec.container.records import PacketRecord, State
 from tests.support.recording import chain
 
 
@@ -15,5 +15,7 @@ def test_a_segment_ends(packet_bytes, decode_s, frames):
     header = read_header(chain(1).packets[0], None)._replace(key=False)
     draft = Draft("gate", 0, 1, State(bytes(500_000), header, entry=True))
     while not draft.long_enough:
-        draft.add(PacketRecord(bytes(packet_bytes), header._replace(time_us=100_000 * draft.summary.frames)), None, decode_s)
+        draft.add(
+            PacketRecord(bytes(packet_bytes), header._replace(time_us=100_000 * draft.summary.frames)), None, decode_s
+        )
     assert draft.summary.frames == frames

@@ -6,10 +6,10 @@ import time
 from stillwatch.ingest.subscriber import Subscriber
 from stillwatch.runtime.threads import in_thread
 from stillwatch_client.media.packet import Packet
+from stillwatch_codec.bitstream.packet import Header
 from stillwatch_codec.decoder import Decoder
 from stillwatch_codec.errors import DecodeError
 from stillwatch_codec.frame import Frame
-from stillwatch_codec.bitstream.packet import Header
 
 _EASY_S, _TIGHT_S = 0.02, 0.08
 _MEMORY = 32  # runs of packets

@@ -19,9 +19,9 @@ from stillwatch_client.protocol import ProtocolError
 from stillwatch_client.protocol.control import End, Gap, Open
 from stillwatch_client.protocol.lanes import Record
 from stillwatch_client.protocol.messages import WHOLE_CHAIN
+from stillwatch_codec.bitstream.packet import Header, read_header
 from stillwatch_codec.decoder import Decoder
 from stillwatch_codec.errors import DecodeError
-from stillwatch_codec.bitstream.packet import Header, read_header
 
 log = logging.getLogger(__name__)
 
