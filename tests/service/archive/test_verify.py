@@ -55,7 +55,7 @@ HARMS = {
     "segments 1 to 4 are missing": lambda data: shutil.rmtree(data / "recordings/gate"),
     "not by retention": lambda data: segment(data, 3).rename(segment(data, 3).with_suffix(".gone")),
     "gate.head: missing": lambda data: (data / "recordings/gate.head").unlink(),
-    "open: .*damaged": lambda data: flip(next(data.glob("recordings/gate/staging-*/*.open"))),
+    "open: .*damaged": lambda data: flip(next(data.glob("recordings/gate/desk-*/*.open"))),
 }
 
 
