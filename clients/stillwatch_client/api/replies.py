@@ -43,6 +43,12 @@ class Camera(Reply):
     privacy: list[Polygon]
 
 
+class LabelledBox(Reply):
+    label: str
+    score: float
+    box: tuple[float, float, float, float]
+
+
 class Event(Reply):
     id: str
     camera: str | None
@@ -53,6 +59,8 @@ class Event(Reply):
     zones: list[str]
     detail: str | None
     thumbnail: str | None
+    labels: list[str] = []
+    objects: list[LabelledBox] = []
 
 
 class Change(Reply):

@@ -12,7 +12,7 @@ from stillwatch.store import Store
 from stillwatch.store.events import Event, Events
 from stillwatch.store.leases import Lease
 from stillwatch_client.common.times import SECOND_US
-from stillwatch_client.detect.detection import Detection
+from stillwatch_client.detect.detection import LABELS, Detection
 
 log = logging.getLogger(__name__)
 
@@ -66,19 +66,22 @@ class EventWriter:
         first = known[0] if known else Event(self._lease.camera, detection.kind, detection.start_us)
         start_us = min(first.start_us, detection.start_us)
         end_us = max([detection.last_us, *(event.end_us or 0 for event in known)])
+        labels = set(detection.labels).union(*(event.labels for event in known))
         event = replace(
             first,
             start_us=start_us,
             end_us=None if self._goes_on(detection, known, start_us, end_us) else end_us,
             active_us=max([end_us, *(event.active_us for event in known)]),
             zones=tuple(dict.fromkeys([*(zone for event in known for zone in event.zones), *detection.zones])),
+            labels=tuple(label for label in LABELS if label in labels),
         )
         if event.end_us is not None:
             event = replace(event, active_us=end_us)
         # The thumbnail and its boxes stay those of the detection that saw the event begin.
         if not first.has_thumbnail or detection.start_us <= first.start_us:
-            event = replace(event, boxes=tuple(detection.boxes), detail=detection.detail or None)
-            event = replace(event, has_thumbnail=await self._save_thumbnail(event, detection))
+            event = replace(event, boxes=tuple(detection.boxes), objects=tuple(detection.objects))
+            has_thumbnail = await self._save_thumbnail(event, detection)
+            event = replace(event, detail=detection.detail or None, has_thumbnail=has_thumbnail)
         await self._events.save(event, self._lease, absorbed=known[1:])
         for other in known[1:]:
             await in_thread(thumbnail_path(self._data, other.id).unlink, missing_ok=True)

@@ -10,8 +10,10 @@ from redis.asyncio import Redis
 
 from stillwatch.store.keys import key
 from stillwatch.store.leases import Command, Lease, Leases
+from stillwatch_client.detect.detection import LabelledBox
 
 Kind = Literal["motion", "lighting", "tamper", "offline", "storage"]
+Label = Literal["person", "vehicle", "bicycle", "animal"]
 ChangeKind = Literal["started", "updated", "ended", "removed"]
 Box = tuple[float, float, float, float]
 
@@ -37,6 +39,8 @@ class Event:
     has_thumbnail: bool = False
     id: str = field(default_factory=lambda: secrets.token_hex(8))
     reopened: bool = False  # an outage cut it short, and the feed has already said that it ended
+    labels: tuple[str, ...] = ()
+    objects: tuple[LabelledBox, ...] = ()  # those that show in the thumbnail
 
     @property
     def last_us(self) -> int:
