@@ -31,15 +31,19 @@ def require_password(server, username, password):
     server.set_auth(auth)
 
 
+def allow_viewers(factory):
+    permissions = GstRtspServer.RTSPPermissions()
+    for right in ("access", "construct"):
+        permissions.add_permission_for_role("viewer", f"media.factory.{right}", True)
+    factory.set_permissions(permissions)
+
+
 def factory_for(name):
     factory = GstRtspServer.RTSPMediaFactory()
     factory.set_launch(f"( {PICTURE} ! {STREAMS[name]} name=pay0 )")
     if name == "udp":
         factory.set_protocols(GstRtsp.RTSPLowerTrans.UDP)
-    permissions = GstRtspServer.RTSPPermissions()
-    for right in ("access", "construct"):
-        permissions.add_permission_for_role("viewer", f"media.factory.{right}", True)
-    factory.set_permissions(permissions)
+    allow_viewers(factory)
     return factory
 
 
@@ -57,4 +61,5 @@ def main():
     GLib.MainLoop().run()
 
 
-main()
+if __name__ == "__main__":
+    main()
