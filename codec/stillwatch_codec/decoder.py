@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from stillwatch_codec.bitstream.cells import CellCoder
 from stillwatch_codec.bitstream.check import picture_check
-from stillwatch_codec.bitstream.checkpoint import fill_state, pack_checkpoint, unpack_checkpoint
+from stillwatch_codec.bitstream.checkpoint import deflate_state, fill_state, pack_checkpoint, unpack_checkpoint
 from stillwatch_codec.bitstream.packet import Chain, Header, Packet, unpack
 from stillwatch_codec.coder import Mapper, Motion
 from stillwatch_codec.errors import DecodeError
@@ -70,10 +70,12 @@ class Decoder:
         self._header = parts.header
 
     def checkpoint(self) -> bytes:
-        return pack_checkpoint(self.header, self._state())
+        return pack_checkpoint(self.header, deflate_state(self._state()))
 
     def _start_chain(self, chain: Chain) -> None:
         format = chain.format
+        if chain.mode == "original":
+            raise DecodeError(f"this is a camera's own {chain.method.name}, which `stillwatch decode` reads")
         if format.width * format.height > self._max_pixels:
             raise DecodeError(
                 f"a picture of {format.width}x{format.height} is over the limit of {self._max_pixels} pixels"

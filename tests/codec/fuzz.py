@@ -33,7 +33,7 @@ def mutated(data, chance):
 
 
 def with_damaged_state(checkpoint, chance):
-    deflated = unpack_checkpoint(checkpoint).deflated_state
+    deflated = unpack_checkpoint(checkpoint).state
     state = bytearray(zlib.decompress(deflated, -15))
     for _ in range(chance.choice([1, 10, 1000])):
         state[chance.randrange(len(state))] = chance.randrange(256)

@@ -1,15 +1,21 @@
 """The rare messages, which are JSON objects. A reader ignores fields and types that it does not know."""
 
 import json
-from dataclasses import asdict, dataclass, fields
-from typing import Any, TypeAlias, get_origin
+from dataclasses import MISSING, dataclass, field, fields
+from typing import Any, Literal, TypeAlias, get_args, get_origin
 
+from stillwatch_client.common.tracks import Track
 from stillwatch_client.protocol.link import ProtocolError
 
-VERSION = 1
+VERSIONS = [1, 2]  # 2 adds the camera's own tracks, and events from the worker
 MAX_NUMBER = 1 << 53
 
 Polygon: TypeAlias = list[list[float]]
+
+
+def _since_2(default: Any) -> Any:
+    """A field that is left out while it has its default, so that version 1's messages stay as they were."""
+    return field(default=default, metadata={"usual": default})
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,23 @@ class Configure:
 
 
 @dataclass(frozen=True)
+class Detect:
+    """What the worker's detector looks for. Each polygon is flat: x, y, x, y and so on."""
+
+    sensitivity: int
+    zone_names: list[str]
+    zones: list[list[float]]
+    ignored: list[list[float]]
+
+
+@dataclass(frozen=True)
+class Demand:
+    """The tracks that someone is waiting for. The sub stream is sent only then, and the original with no delay."""
+
+    tracks: list[str]
+
+
+@dataclass(frozen=True)
 class Goodbye:
     """Why the service is closing the connection."""
 
@@ -49,6 +72,9 @@ class Report:
     source_bps: int = 0
     dropped_frames: int = 0
     spool_bytes: int = 0
+    originals: str = _since_2("off")  # what is being done with them now
+    note: str = _since_2("")  # why that is not what a user might expect
+    has_sub: bool = _since_2(False)  # the sub stream can be demanded
 
 
 @dataclass(frozen=True)
@@ -59,11 +85,15 @@ class Open:
     index: int = 0
     start_us: int = 0
     end_us: int = 0
+    track: Track = _since_2("coded")
+    detected: bool = _since_2(False)  # the worker has looked for its events
 
 
 @dataclass(frozen=True)
 class End:
-    """The open chain has no more packets."""
+    """The open chain has no more packets, unless it is `deferred`: then the rest will come in the backlog."""
+
+    deferred: bool = _since_2(False)
 
 
 @dataclass(frozen=True)
@@ -73,15 +103,20 @@ class Gap:
     chain: int
     start_us: int
     end_us: int
+    track: Track = _since_2("coded")
 
 
-Control: TypeAlias = Hello | Welcome | Configure | Goodbye | Report | Open | End | Gap
+Control: TypeAlias = Hello | Welcome | Configure | Detect | Demand | Goodbye | Report | Open | End | Gap
 
-_TYPES = {kind.__name__.lower(): kind for kind in (Hello, Welcome, Configure, Goodbye, Report, Open, End, Gap)}
+_TYPES = {kind.__name__.lower(): kind for kind in get_args(Control)}
 
 
 def pack_control(control: Control) -> bytes:
-    return json.dumps({"type": type(control).__name__.lower(), **asdict(control)}, separators=(",", ":")).encode()
+    body = {"type": type(control).__name__.lower()}
+    for each in fields(control):
+        if (value := getattr(control, each.name)) != each.metadata.get("usual", MISSING):
+            body[each.name] = value
+    return json.dumps(body, separators=(",", ":"), ensure_ascii=False).encode(errors="replace")
 
 
 def unpack_control(data: bytes) -> Control | None:
@@ -90,7 +125,7 @@ def unpack_control(data: bytes) -> Control | None:
         body = json.loads(data)
         if (kind := _TYPES.get(body["type"])) is None:
             return None
-        given = {field.name: _checked(body[field.name], field.type) for field in fields(kind) if field.name in body}
+        given = {each.name: _checked(body[each.name], each.type) for each in fields(kind) if each.name in body}
         control: Control = kind(**given)
     except (ValueError, TypeError, KeyError, RecursionError):
         raise ProtocolError("a control message is not the JSON object that the protocol describes") from None
@@ -98,6 +133,8 @@ def unpack_control(data: bytes) -> Control | None:
 
 
 def _checked(value: Any, annotation: Any) -> Any:
+    if get_origin(annotation) is Literal:
+        return get_args(annotation)[get_args(annotation).index(value)]
     if type(value) is not (get_origin(annotation) or annotation):
         raise TypeError
     if isinstance(value, int) and not 0 <= value < MAX_NUMBER:

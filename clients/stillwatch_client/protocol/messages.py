@@ -3,6 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from stillwatch_client.common.tracks import Track
 from stillwatch_client.protocol.control import Control, pack_control
 from stillwatch_client.protocol.link import MAX_MESSAGE_BYTES, ProtocolError
 from stillwatch_codec.bitstream.fields import FieldReader, varint
@@ -13,9 +14,16 @@ BACKLOG_WINDOW = 32  # how many backlog messages may be sent and not yet process
 
 class Kind(IntEnum):
     CONTROL = 0
-    LIVE = 1  # the next bytes of the live lane; with none, a sign of life
+    LIVE = 1  # the next bytes of the coded track's live lane; with none, a sign of life
     BACKLOG = 2  # the next bytes of the backlog lane
     ACK = 3
+    ORIGINAL = 4
+    SUB = 5
+    EVENTS = 6
+
+
+# Each track has a live lane of its own, and they share the backlog lane.
+LIVE_LANES: dict[Track, Kind] = {"coded": Kind.LIVE, "original": Kind.ORIGINAL, "sub": Kind.SUB, "events": Kind.EVENTS}
 
 
 class Ack(NamedTuple):

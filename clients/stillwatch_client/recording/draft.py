@@ -14,6 +14,8 @@ _SEEK_BUDGET_S = 0.5
 _READING_S = 20e-6  # for each packet
 # Where checkpoints are dear, as in the lean mode or on a slow machine, a slower seek is the smaller evil.
 _BYTES_PER_CHECKPOINT_BYTE, _MOST_BUDGETS = 2, 4
+# A camera's own packets have key frames to seek to. Their segments are only kept small enough to read whole.
+_ORIGINAL_US, _ORIGINAL_BYTES = 60_000_000, 16 << 20
 
 
 class Draft:
@@ -38,6 +40,10 @@ class Draft:
         pays = self._packet_bytes >= _BYTES_PER_CHECKPOINT_BYTE * self._checkpoint_bytes
         budget_s = _SEEK_BUDGET_S * (1 if pays else _MOST_BUDGETS)
         return self._seek_s >= budget_s or self.summary.end_us - self.summary.start_us >= LONGEST_US
+
+    @property
+    def may_end_at_key(self) -> bool:
+        return self.summary.end_us - self.summary.start_us >= _ORIGINAL_US or self._packet_bytes >= _ORIGINAL_BYTES
 
     def add(self, frame: PacketRecord, motion: Motion | None, decode_s: float) -> None:
         self._writer.add(frame, _activity(motion))

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from stillwatch_client.media.gop import ChainState, state_for
 from stillwatch_client.recording.segment import Segment, SegmentWriter, Summary, read_place, read_summary
 from stillwatch_client.recording.store import SegmentStore
 from stillwatch_codec.container import Reader
 from stillwatch_codec.container.records import PacketRecord, Record, State
-from stillwatch_codec.decoder import Decoder
 from stillwatch_codec.errors import DecodeError
 
 
@@ -20,7 +20,7 @@ class SegmentReader:
         self.damage: DecodeError | None = None
         self._entry: State | None = None
         self._levels: dict[int, int] = {}
-        self._decoded: tuple[int, Decoder] | None = None
+        self._decoded: tuple[int, ChainState] | None = None
         with path.open("rb") as file:
             try:
                 for record in Reader(file).records():
@@ -39,11 +39,12 @@ class SegmentReader:
             summary.add(frame, self._levels.get(number, 0))
         return summary
 
-    def decoder_after(self, count: int) -> Decoder:
+    def decoder_after(self, count: int) -> ChainState:
         """The decoder that has had the first `count` frames. It is moved on by the next call."""
         decoded, self._decoded = self._decoded, None
         if decoded is None or decoded[0] > count:
-            decoded = 0, Decoder.restore(self._entry.checkpoint) if self._entry else Decoder()
+            state = state_for((self._entry or self.frames[0]).header)
+            decoded = 0, state.restore(self._entry.checkpoint) if self._entry else state()
         done, decoder = decoded
         for frame in self.frames[done:count]:
             decoder.advance(frame.packet)

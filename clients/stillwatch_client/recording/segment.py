@@ -7,10 +7,10 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from stillwatch_client.common.times import SECOND_US
+from stillwatch_codec.bitstream.packet import ChainMode
 from stillwatch_codec.container import Writer
 from stillwatch_codec.container.records import Note, PacketRecord, State
 from stillwatch_codec.errors import DecodeError
-from stillwatch_codec.settings import Mode
 
 VERSION = 1
 HOLE_US = 5 * SECOND_US  # a longer step between frames is not counted as recorded
@@ -29,7 +29,7 @@ class Segment(NamedTuple):
     frames: int
     width: int
     height: int
-    mode: Mode
+    mode: ChainMode
     tolerance: int | None  # the widest of any frame
     moving_tolerance: int | None
     activity: str  # a digit for each second of the clock, from the one that it starts in

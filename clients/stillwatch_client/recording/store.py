@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from stillwatch_client.common.names import CAMERA_NAME
 from stillwatch_client.common.times import to_rfc3339
+from stillwatch_client.common.tracks import RECORDED_TRACKS, RecordedTrack
 from stillwatch_client.recording import disk
 
 FOLDER = "recordings"
@@ -64,15 +65,20 @@ def link_for(head: Head, stamp: str, file: Path) -> str:
 
 
 class SegmentStore:
-    def __init__(self, root: Path, camera: str) -> None:
-        self.camera = camera
-        self.folder = root / camera
-        self.head_file = root / f"{camera}.head"  # outside the folder, so that the loss of all of it shows
+    """Each track has its own, so that it can have its own retention."""
+
+    def __init__(self, root: Path, camera: str, track: RecordedTrack = "coded") -> None:
+        self.camera, self.track = camera, track
+        self.name = camera if track == "coded" else f"{camera}.{track}"  # no camera's name holds a dot
+        self.folder = root / self.name
+        self.head_file = root / f"{self.name}.head"  # outside the folder, so that the loss of all of it shows
 
     @staticmethod
     def all_in(root: Path) -> "list[SegmentStore]":
-        cameras = {name.removesuffix(".head") for name in disk.names_in(root)}
-        return [SegmentStore(root, camera) for camera in sorted(cameras) if re.fullmatch(CAMERA_NAME, camera)]
+        names = {name.removesuffix(".head") for name in disk.names_in(root)}
+        cameras = sorted({name.partition(".")[0] for name in names})
+        stores = (SegmentStore(root, camera, track) for camera in cameras for track in RECORDED_TRACKS)
+        return [store for store in stores if store.name in names and re.fullmatch(CAMERA_NAME, store.camera)]
 
     def stored_head(self) -> Head | None:
         with suppress(FileNotFoundError):

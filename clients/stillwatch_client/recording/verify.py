@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from stillwatch_client.media.gop import ChainState, state_for
 from stillwatch_client.recording.store import Head, Sealed, SegmentStore, link_for
 from stillwatch_codec.container import Reader
 from stillwatch_codec.container.records import CutShort, PacketRecord, State
@@ -89,11 +90,12 @@ def check_file(path: Path, decode: bool) -> None:
 
 def checked_frames(reader: Reader, decode: bool) -> Iterator[PacketRecord]:
     """Goes on from every checkpoint, so that the pictures' own checks test those too."""
-    decoder = Decoder()
+    decoder: ChainState = Decoder()
     for record in reader.records():
         if isinstance(record, PacketRecord):
             if decode:
+                decoder = state_for(record.header)() if record.header.key else decoder
                 decoder.advance(record.packet)
             yield record
         elif isinstance(record, State) and decode:
-            decoder = Decoder.restore(record.checkpoint)
+            decoder = state_for(record.header).restore(record.checkpoint)

@@ -5,6 +5,7 @@ import hashlib
 import os
 from pathlib import Path
 
+from stillwatch_client.common.tracks import ORIGINALS, ORIGINALS_HELP, SOUND_HELP
 from stillwatch_client.common.units import parse_size, positive
 from stillwatch_client.terminal.codec_flags import add_codec_flags, flag_type, settings_from
 from stillwatch_client.terminal.logs import start_logging
@@ -21,6 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--ca", metavar="FILE", help="trust this private certificate or authority, in PEM, and not the system's")
     add("--transport", choices=TRANSPORTS, default=TRANSPORTS[0], help="default: %(default)s")
     add("--fps", type=positive, metavar="N", help="send at most this many frames a second")
+    add("--sub-source", metavar="SOURCE", help="the same camera's smaller stream, which is then the only one decoded")
+    add("--originals", choices=ORIGINALS, default="auto", help=ORIGINALS_HELP)
+    add("--sound", action="store_true", help=SOUND_HELP)
     add("--user", help="the camera's user name; its password is read from STILLWATCH_CAMERA_PASSWORD")
     add("--spool", type=Path, metavar="DIR", help="where video waits in an outage (default: under ~/.local/state)")
     add("--spool-size", type=flag_type(parse_size), default="1GB", metavar="SIZE", help="default: %(default)s")
@@ -38,7 +42,8 @@ def run(args: argparse.Namespace) -> int:
     spool = str(args.spool or _default_spool(endpoint))
     password = os.environ.get("STILLWATCH_CAMERA_PASSWORD")
     start_logging("info")
-    Job(args.source, args.user, password, endpoint, settings, spool, args.spool_size, args.fps).run()
+    tracks = {"sub_source": args.sub_source, "originals": args.originals, "sound": args.sound}
+    Job(args.source, args.user, password, endpoint, settings, spool, args.spool_size, args.fps, **tracks).run()
     return 0
 
 

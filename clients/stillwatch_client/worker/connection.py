@@ -10,7 +10,6 @@ from stillwatch_client.common.times import now_us
 from stillwatch_client.protocol import SILENCE_S, Link, LinkClosed, ProtocolError
 from stillwatch_client.protocol.congestion import LinkMonitor
 from stillwatch_client.protocol.control import (
-    VERSION,
     Configure,
     Control,
     End,
@@ -55,9 +54,9 @@ class Connection:
     @staticmethod
     async def open(link: Link, spool: Spool) -> "Connection":
         asked_s = time.monotonic()
-        await link.send(control_message(Hello([VERSION], spool.worker_id)))
+        await link.send(control_message(Hello([1], spool.worker_id)))
         welcome = await _receive(link)
-        if not isinstance(welcome, Welcome) or welcome.version != VERSION:
+        if not isinstance(welcome, Welcome) or welcome.version != 1:
             raise ProtocolError("the service did not answer with a welcome in a version that we speak")
         if abs(ahead_us := now_us() - welcome.time_us) > _CLOCK_TOLERANCE_US:
             log.warning("this clock is %+.0f s from the service's, and recordings carry its times", ahead_us / 1e6)

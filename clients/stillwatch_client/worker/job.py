@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from stillwatch_client.common.tracks import Originals
 from stillwatch_client.sources import open_source
 from stillwatch_client.terminal.progress import compile_progress
 from stillwatch_client.uplinks import Endpoint
@@ -24,6 +25,9 @@ class Job:
     spool: str
     spool_bytes: int
     max_fps: float | None
+    sub_source: str | None = field(default=None, repr=False)
+    originals: Originals = "auto"
+    sound: bool = False
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))

@@ -28,18 +28,21 @@ _SAMPLED_ROWS = 8
 
 class Checkpoint(NamedTuple):
     header: Header  # of the last packet before it
-    deflated_state: bytes
+    state: bytes
 
 
-def pack_checkpoint(header: Header, state: Sequence[NDArray[Any]]) -> bytes:
+def pack_checkpoint(header: Header, state: bytes) -> bytes:
     parts = [_MAGIC, pack_chain(header.chain), bytes([header.sequence])]
     parts += [signed_varint(header.time_us), signed_varint(header.step_us)]
     if header.bounds is not None and header.mode == "bounded":
         parts.append(bytes(header.bounds))
+    return with_crc(b"".join([*parts, state]))
+
+
+def deflate_state(state: Sequence[NDArray[Any]]) -> bytes:
     # Differences of neighbouring samples have no long matches to find, and runs alone are found several times faster.
     deflater = zlib.compressobj(_FASTEST, wbits=-zlib.MAX_WBITS, strategy=zlib.Z_RLE)
-    parts += [deflater.compress(_filtered(array)) for array in state]
-    return with_crc(b"".join([*parts, deflater.flush()]))
+    return b"".join([*(deflater.compress(_filtered(array)) for array in state), deflater.flush()])
 
 
 def unpack_checkpoint(data: bytes) -> Checkpoint:
@@ -55,7 +58,7 @@ def fill_state(checkpoint: Checkpoint, state: Sequence[NDArray[Any]]) -> None:
     expected = sum(1 + array.nbytes for array in state)
     inflater = zlib.decompressobj(wbits=-zlib.MAX_WBITS)
     try:
-        data = memoryview(inflater.decompress(checkpoint.deflated_state, expected + 1))
+        data = memoryview(inflater.decompress(checkpoint.state, expected + 1))
     except zlib.error as error:
         raise DecodeError(f"the checkpoint's state is damaged: {error}") from None
     if len(data) != expected or not inflater.eof or inflater.unused_data:

@@ -2,7 +2,7 @@
 
 import zlib
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from stillwatch_codec.bitstream.fields import FieldReader, section, signed_varint, varint
 from stillwatch_codec.coder import Bounds
@@ -14,6 +14,7 @@ VERSION = 1
 MAX_PACKET_BYTES = 256 << 20
 MAX_TIME_US = 1 << 62
 EXACT = Bounds(0, 0)
+ChainMode: TypeAlias = Literal[Mode, "original"]
 
 _KEY, _CELLS, _RELIT, _REPEAT = 1, 2, 4, 8
 _FULL_RANGE, _CARRIES_MOTION, _BOUNDED = 4, 8, 16
@@ -31,9 +32,14 @@ class Method(IntEnum):
     SQUARE_DCT = 5
     SQUARE_WAVELET = 6
     REGIONS = 7
+    # A camera's own packets travel in the same envelope. Decoder does not read them.
+    H264 = 128
+    H265 = 129
 
     @property
-    def modes(self) -> tuple[Mode, ...]:
+    def modes(self) -> tuple[ChainMode, ...]:
+        if self >= Method.H264:
+            return ("original",)
         if self <= Method.POSITIONAL:
             return ("lossless", "bounded")
         return ("regions",) if self is Method.REGIONS else ("lean",)
@@ -43,14 +49,14 @@ class Chain(NamedTuple):
     """What a key frame fixes for the packets that follow it."""
 
     format: Format
-    mode: Mode
+    mode: ChainMode
     method: Method
     carries_motion: bool
 
     @property
     def check_bytes(self) -> int:
         # A wrong picture stays wrong, so one byte soon finds it; only a chain that promises a bound must know at once.
-        return 4 if self.method <= Method.POSITIONAL else 1
+        return 4 if self.method <= Method.POSITIONAL else 0 if self.mode == "original" else 1
 
 
 class Header(NamedTuple):
@@ -68,7 +74,7 @@ class Header(NamedTuple):
         return self.chain.format
 
     @property
-    def mode(self) -> Mode:
+    def mode(self) -> ChainMode:
         return self.chain.mode
 
 
@@ -139,7 +145,7 @@ def read_chain(fields: FieldReader) -> Chain:
     version, method_number, traits, matrix = fields.take(4)
     if version != VERSION:
         raise DecodeError(f"the stream is in format version {version}, and this Stillwatch reads version {VERSION}")
-    if method_number >= len(Method) or traits >= 2 * _BOUNDED:
+    if method_number not in tuple(Method) or traits >= 2 * _BOUNDED:
         raise DecodeError(f"the stream uses an unknown coder ({method_number}, traits {traits:#04x})")
     method = Method(method_number)
     if traits & _BOUNDED and "bounded" not in method.modes:
@@ -151,9 +157,9 @@ def read_chain(fields: FieldReader) -> Chain:
     return Chain(format, "bounded" if traits & _BOUNDED else method.modes[0], method, bool(traits & _CARRIES_MOTION))
 
 
-def read_bounds(fields: FieldReader, mode: Mode) -> Bounds | None:
+def read_bounds(fields: FieldReader, mode: ChainMode) -> Bounds | None:
     if mode != "bounded":
-        return EXACT if mode == "lossless" else None
+        return EXACT if mode in ("lossless", "original") else None
     bounds = Bounds(*fields.take(2))
     if not bounds.moving <= bounds.still <= RANGES["tolerance"][1]:
         raise DecodeError(f"the bounds {bounds.still} (still) and {bounds.moving} (moving) are not valid")

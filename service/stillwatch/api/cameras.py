@@ -12,9 +12,10 @@ from stillwatch.auth.authority import Principal
 from stillwatch.config.values import bitrate
 from stillwatch.runtime.threads import in_thread
 from stillwatch.store import Store
-from stillwatch.store.cameras import Areas, Camera, Origin, Status
+from stillwatch.store.cameras import Areas, Camera, Origin, Status, TrackRetention
 from stillwatch_client.common.names import CAMERA_NAME
 from stillwatch_client.common.times import to_rfc3339
+from stillwatch_client.common.tracks import Originals, RecordedTrack
 from stillwatch_client.sources import open_source, redact
 from stillwatch_codec.settings import Settings
 
@@ -23,7 +24,7 @@ router = APIRouter(tags=["cameras"])
 Address = Annotated[str, Field(min_length=1, max_length=2048, pattern=r"^[^\x00]*$")]
 Secret = Annotated[str, Field(max_length=256)]
 
-_SOURCE_FIELDS = {"source", "user", "password", "max_fps", "codec"}
+_SOURCE_FIELDS = {"source", "user", "password", "max_fps", "codec", "sub_source", "originals", "sound"}
 
 
 def _with_bitrate_read(options: object) -> object:
@@ -40,6 +41,13 @@ class CameraChange(Areas, Body):
     password: Secret | None = None
     max_fps: float | None = Field(default=None, gt=0, le=1000)
     codec: Annotated[Settings, BeforeValidator(_with_bitrate_read)] = Settings()
+    sub_source: Address | None = Field(default=None, description="The same camera's smaller stream")
+    originals: Originals = Field(default="auto", description="What is done with the camera's own packets")
+    sound: bool = Field(default=False, description="Record the camera's sound. Local law may forbid it")
+    fetch_events: bool = Field(default=False, description="Fetch each event's original from a worker that keeps them")
+    retention: dict[RecordedTrack, TrackRetention] = Field(
+        default={}, description="For each track, in place of [recording]"
+    )
 
 
 class NewCamera(CameraChange):
@@ -54,6 +62,11 @@ class CameraJson(Areas, Status):
     source: str | None = Field(description="Without its secrets, and only for administrators")
     max_fps: float | None
     codec: dict[str, Any]
+    sub_source: str | None
+    originals: Originals
+    sound: bool
+    fetch_events: bool
+    retention: dict[RecordedTrack, TrackRetention]
 
 
 class CameraList(BaseModel):
@@ -88,12 +101,14 @@ async def change_camera(who: Admin, name: KnownCamera, body: CameraChange, store
     changes = {
         field: value for field in body.model_fields_set if (value := getattr(body, field)) != getattr(before, field)
     }
-    if before.source and changes.get("source") == redact(before.source):
-        del changes["source"]  # a form sent back what it was shown
+    for field in ("source", "sub_source"):
+        if (address := getattr(before, field)) and changes.get(field) == redact(address):
+            del changes[field]  # a form sent back what it was shown
     if before.origin == "config" and changes.keys() & _SOURCE_FIELDS:
         raise HTTPException(409, f"the source and codec of {name} are set in the configuration or on the command line")
     if "source" in changes:
         changes["origin"] = "api" if body.source else "worker"
+    if changes.keys() & {"source", "sub_source"}:
         await _check_source(before.model_copy(update=changes))
     await store.cameras.update(before.model_copy(update=changes), set(changes))
     return await get_camera(who, name, store)
@@ -116,16 +131,18 @@ async def _find(store: Store, name: str) -> Camera:
 
 
 async def _check_source(camera: Camera) -> None:
-    if camera.source:
-        await in_thread(open_source, camera.source, username=camera.user, password=camera.password)
+    for address in filter(None, (camera.source, camera.sub_source)):
+        await in_thread(open_source, address, username=camera.user, password=camera.password)
 
 
 def _camera_json(camera: Camera, status: Status, who: Principal) -> CameraJson:
     is_admin = who.role == "admin"
     return CameraJson(
-        **camera.model_dump(include={"name", "origin", "max_fps", *Areas.model_fields}),
-        **status.model_dump(exclude=None if is_admin else {"problem"}),  # a problem may name the source
+        **camera.model_dump(include={"name", "origin", "max_fps", "originals", "sound", "fetch_events", "retention"}),
+        **camera.model_dump(include=set(Areas.model_fields)),
+        **status.model_dump(exclude=None if is_admin else {"problem", "originals_note"}),  # these name sources
         last_seen=to_rfc3339(status.seen_us) if status.seen_us else None,
         source=redact(camera.source) if camera.source and is_admin else None,
+        sub_source=redact(camera.sub_source) if camera.sub_source and is_admin else None,
         codec={name: value for name, value in asdict(camera.codec).items() if value is not None},
     )

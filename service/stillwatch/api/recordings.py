@@ -25,7 +25,7 @@ from stillwatch_client.recording.gaps import Reason, gaps_of
 from stillwatch_client.recording.reader import SegmentReader
 from stillwatch_client.recording.segment import Segment
 from stillwatch_client.recording.store import stamp
-from stillwatch_codec.settings import Mode
+from stillwatch_codec.bitstream.packet import ChainMode
 
 router = APIRouter(tags=["recordings"], prefix="/cameras/{name}")
 
@@ -39,7 +39,7 @@ Fps = Annotated[float | None, Query(ge=0.01, le=1000, description="Leave out fra
 class SpanJson(BaseModel):
     start: str = Field(description="The time of the first frame")
     end: str = Field(description="The time of the last frame")
-    mode: Mode
+    mode: ChainMode
     tolerance: int | None = Field(description="The largest error of any sample; null if the mode promises none")
     moving_tolerance: int | None
     width: int

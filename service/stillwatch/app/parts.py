@@ -21,6 +21,7 @@ from stillwatch.calls.host import CallHost
 from stillwatch.calls.hub import Calls
 from stillwatch.config import Config
 from stillwatch.events.detection import EventDetection
+from stillwatch.events.receiver import WorkerEvents
 from stillwatch.events.upkeep import expire_events, watch_for_offline
 from stillwatch.ingest.hub import Ingest
 from stillwatch.live.counters import Counters
@@ -47,7 +48,7 @@ class Service:
         self.background, self.sessions = Background(), Background()
         self.auth = Authority(store.accounts, config)
         self.connections = Connections(self.auth, config.limits.connections)
-        self.ingest = Ingest(store, config.limits)
+        self.ingest = Ingest(store, config.limits, WorkerEvents(store, config.data).receiver)
         self._build_archive()
         self._build_live_view()
         self.detection = EventDetection(store, config.data)

@@ -73,14 +73,14 @@ class Playback:
             _check_reaches(reader, segment, end_us)
 
     async def _still_from(self, store: SegmentStore, segment: Segment, time_us: int, step: int) -> Still | None:
-        reader = self._recent.pop((store.camera, segment), None) or await self._load(store, segment)
+        reader = self._recent.pop((store.name, segment), None) or await self._load(store, segment)
         _check_reaches(reader, segment, time_us + step)
         times = _times(reader)
         number = bisect_right(times, time_us) if step > 0 else bisect_right(times, time_us + step) - 1
         if not 0 <= number < len(times) or (step == 0 and time_us - times[number] > HOLE_US):
             return None
         frame = await self.work(lambda: reader.decoder_after(number + 1).picture)
-        self._recent[store.camera, segment] = reader
+        self._recent[store.name, segment] = reader
         while len(self._recent) > _READERS_KEPT:
             del self._recent[next(iter(self._recent))]
         return Still(frame, reader.frames[number].header)

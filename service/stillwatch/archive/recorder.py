@@ -4,6 +4,7 @@ import asyncio
 import time
 from contextlib import suppress
 from functools import partial
+from typing import cast
 
 from stillwatch.archive.catalogue import Catalogue
 from stillwatch.archive.disk_monitor import DiskMonitor
@@ -16,6 +17,8 @@ from stillwatch.runtime.threads import in_thread
 from stillwatch.store import Store, StoreError
 from stillwatch.store.leases import Lease, LeaseLost
 from stillwatch_client.common.times import SECOND_US
+from stillwatch_client.common.tracks import RECORDED_TRACKS, RecordedTrack
+from stillwatch_client.media.gop import ChainState
 from stillwatch_client.media.packet import Packet
 from stillwatch_client.protocol.control import Open
 from stillwatch_client.recording import disk
@@ -24,7 +27,6 @@ from stillwatch_client.recording.gaps import Gap, add_gap
 from stillwatch_client.recording.reader import SegmentReader
 from stillwatch_client.recording.segment import Segment
 from stillwatch_codec.container.records import PacketRecord, State
-from stillwatch_codec.decoder import Decoder
 from stillwatch_codec.errors import DecodeError
 
 PATIENCE_S = 10.0  # for how long a disk that fails is tried again with the same packets
@@ -51,7 +53,7 @@ class ChainRecorder:
         self._failing_since_s: float | None = None
         self._given_up = False
 
-    def restore(self) -> tuple[Decoder, int] | None:
+    def restore(self) -> tuple[ChainState, int] | None:
         """A decoder, and the packet that it needs next: the run's first, or a later one if some were let go."""
         for segment in (segment for segment in self._held if segment.end >= self._stored):
             index, reader = max(self._stored, segment.first), SegmentReader(self._lease.store.folder / segment.path)
@@ -62,7 +64,7 @@ class ChainRecorder:
                     return decoder, index
         return None
 
-    def append(self, index: int, packet: bytes, decoder: Decoder, decode_s: float) -> None:
+    def append(self, index: int, packet: bytes, decoder: ChainState, decode_s: float) -> None:
         if self._given_up:
             return
         self._latest_us = max(self._latest_us, decoder.header.time_us)
@@ -92,8 +94,10 @@ class ChainRecorder:
         self._abandon_drafts()
         await self._finaliser.close(min(keep_from_us, self._stored_us))
 
-    def _record(self, index: int, frame: PacketRecord, decoder: Decoder, decode_s: float) -> None:
-        entry, self._entry = self._entry, None
+    def _record(self, index: int, frame: PacketRecord, decoder: ChainState, decode_s: float) -> None:
+        entry, self._entry = None if frame.header.key else self._entry, None
+        if frame.header.key and self._open and self._open.may_end_at_key:
+            self._finish_draft()
         if self._lease.monitor.no_room or not (self._open or entry or frame.header.key):
             self._finish_draft()
             self._lose(frame.header.time_us)
@@ -105,9 +109,10 @@ class ChainRecorder:
         if self._open.long_enough:
             self._finish_draft()
 
-    def _prepare(self, index: int, decoder: Decoder) -> None:
+    def _prepare(self, index: int, decoder: ChainState) -> None:
         if index == self._next and self._open is None and not self._lease.monitor.no_room:
-            self._entry = State(decoder.checkpoint(), decoder.header, entry=True)
+            with suppress(DecodeError):  # a camera with no key frame for minutes: recording waits for one
+                self._entry = State(decoder.checkpoint(), decoder.header, entry=True)
 
     def _finish_draft(self) -> None:
         if self._open:
@@ -171,13 +176,13 @@ class Recorder:
     def __init__(self, settings: Recording, store: Store, catalogue: Catalogue, monitor: DiskMonitor) -> None:
         self._settings, self._leases, self._events = settings, store.leases, store.events
         self._catalogue, self._monitor = catalogue, monitor
-        self._write_leases: dict[str, tuple[Lease, WriteLease]] = {}
+        self._write_leases: dict[tuple[str, RecordedTrack], tuple[Lease, WriteLease]] = {}
 
-    def subscribe(self, stream: Stream) -> Subscriber:
-        return _Recording(self, stream)
+    def subscribe(self, stream: Stream) -> Subscriber | None:
+        return _Recording(self, stream) if stream.track in RECORDED_TRACKS else None
 
-    async def open(self, lease: Lease, chain: int, index: int) -> ChainRecorder:
-        write_lease = self._write_lease(lease)
+    async def open(self, lease: Lease, chain: int, index: int, track: RecordedTrack = "coded") -> ChainRecorder:
+        write_lease = self._write_lease(lease, track)
         try:
             await write_lease.seal_orphans()
         except OSError as error:
@@ -187,32 +192,34 @@ class Recorder:
         finaliser = SegmentFinaliser(write_lease, self._catalogue, self._events, policy, chain)
         return ChainRecorder(write_lease, finaliser, chain, index, held)
 
-    async def gap(self, lease: Lease, start_us: int, end_us: int) -> None:
+    async def gap(self, lease: Lease, start_us: int, end_us: int, track: RecordedTrack = "coded") -> None:
         await self._leases.write(lease, [])
         try:
-            await in_thread(add_gap, self._catalogue.store(lease.camera), Gap(start_us, end_us, "spool"))
+            await in_thread(add_gap, self._catalogue.store(lease.camera, track), Gap(start_us, end_us, "spool"))
         except OSError as error:
             await self._monitor.report_failure(error)
             if not disk.is_full(error):
                 raise
 
-    def _write_lease(self, lease: Lease) -> WriteLease:
-        known = self._write_leases.get(lease.camera)
+    def _write_lease(self, lease: Lease, track: RecordedTrack) -> WriteLease:
+        known = self._write_leases.get((lease.camera, track))
         if known and known[0] == lease:
             return known[1]
-        fresh = WriteLease(self._catalogue.store(lease.camera), self._monitor, partial(self._leases.write, lease, []))
+        fresh = WriteLease(
+            self._catalogue.store(lease.camera, track), self._monitor, partial(self._leases.write, lease, [])
+        )
         if known is None or known[0].fence < lease.fence:
-            self._write_leases[lease.camera] = lease, fresh
+            self._write_leases[lease.camera, track] = lease, fresh
         return fresh
 
 
 class _Recording(Subscriber):
     def __init__(self, recorder: Recorder, stream: Stream) -> None:
-        self._recorder, self._stream = recorder, stream
+        self._recorder, self._stream, self._track = recorder, stream, cast(RecordedTrack, stream.track)
         self._chain: ChainRecorder | None = None
 
     async def open(self, opening: Open) -> None:
-        self._chain = await self._recorder.open(self._stream.lease, opening.chain, opening.index)
+        self._chain = await self._recorder.open(self._stream.lease, opening.chain, opening.index, self._track)
         if opening.index and (restored := await in_thread(self._chain.restore)):
             self._stream.resume(*restored)
 
@@ -232,7 +239,7 @@ class _Recording(Subscriber):
             await chain.close(whole)
 
     async def gap(self, start_us: int, end_us: int) -> None:
-        await self._recorder.gap(self._stream.lease, start_us, end_us)
+        await self._recorder.gap(self._stream.lease, start_us, end_us, self._track)
 
 
 def policy_of(camera: str, settings: Recording) -> AroundEvents | None:

@@ -46,8 +46,8 @@ class Retention:
     async def _prune(self, stores: list[SegmentStore]) -> None:
         expiry_us = now_us() - round(self._settings.keep * SECOND_US)
         floor_bytes, floor = self._settings.free, format_size(self._settings.free)
-        excess_bytes = sum([await self._index.size_bytes(store.camera) for store in stores]) - self._settings.size
-        oldest = {store: segment for store in stores if (segment := await self._index.oldest(store.camera))}
+        excess_bytes = sum([await self._index.size_bytes(store.name) for store in stores]) - self._settings.size
+        oldest = {store: segment for store in stores if (segment := await self._index.oldest(store.name))}
         pruned: set[SegmentStore] = set()
         while oldest:
             store, segment = min(oldest.items(), key=lambda item: item[1].start_us)
@@ -60,7 +60,7 @@ class Retention:
             excess_bytes -= segment.size_bytes
             pruned.add(store)
             del oldest[store]
-            if following := await self._index.oldest(store.camera):
+            if following := await self._index.oldest(store.name):
                 oldest[store] = following
         self._disk.no_room = await self._disk.free_bytes() < floor_bytes
         if self._disk.no_room:
@@ -72,7 +72,7 @@ class Retention:
 
     async def _retire(self, store: SegmentStore, segment: Segment) -> None:
         await in_thread(store.retire, segment.path)
-        await self._index.remove(store.camera, segment)
+        await self._index.remove(store.name, segment)
 
     async def _adopt(self, store: SegmentStore) -> None:
         if await self._leases.is_held(store.camera) or not await in_thread(store.drafts):

@@ -46,10 +46,10 @@ def _verify_folder(folder: Path, decode: bool) -> None:
     stores, faults = SegmentStore.all_in(folder / FOLDER), 0
     for store in stores:
         check = StoreCheck(store, decode)
-        problems = list(check.problems(partial(progress, label=store.camera, unit="segments")))
+        problems = list(check.problems(partial(progress, label=store.name, unit="segments")))
         state = "NOT WHOLE" if problems else "whole"
         segments = f"{check.segments} segment{'s' * (check.segments != 1)}"
-        summary = f"{store.camera}: {state}, {segments}, head {check.head.number} {check.head.link}"
+        summary = f"{store.name}: {state}, {segments}, head {check.head.number} {check.head.link}"
         print(*problems, summary, sep="\n")
         faults += len(problems)
     if faults:

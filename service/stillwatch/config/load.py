@@ -54,7 +54,10 @@ def add_flags(parser: argparse.ArgumentParser, only: Iterable[str] | None = None
         if not option.secret and key[0] != "codec" and (only is None or key[0] in only):
             default = "" if option.default in (None, "", ()) else f" (default: {option.default})"
             help = (option.help + default).replace("%", "%%")
-            parser.add_argument(_flag(key), dest=".".join(key), metavar=key[-1].upper(), help=help)
+            if option.default is False:
+                parser.add_argument(_flag(key), dest=".".join(key), action=argparse.BooleanOptionalAction, help=help)
+            else:
+                parser.add_argument(_flag(key), dest=".".join(key), metavar=key[-1].upper(), help=help)
 
 
 def load_config(args: argparse.Namespace | None = None, environment: Mapping[str, str] = os.environ) -> Config:

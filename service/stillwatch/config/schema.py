@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stillwatch.config import notifications, values
+from stillwatch_client.common.tracks import ORIGINALS, ORIGINALS_HELP, SOUND_HELP, Originals
 from stillwatch_client.common.units import positive
 from stillwatch_client.rtc.network import IceServer, Network, parse_ports
 from stillwatch_codec.errors import SettingsError
@@ -128,6 +129,9 @@ class CameraSource:
     password: str | None = option(None, "the camera's password", values.text, secret=True)
     fps: float | None = option(None, "send at most this many frames a second", positive)
     codec: Settings = field(default_factory=Settings)
+    sub_source: str | None = option(None, "the same camera's smaller stream", values.source, secret=True)
+    originals: Originals | None = option(None, "as at the top level", values.one_of(*ORIGINALS))
+    sound: bool | None = option(None, "as at the top level", values.switch)
 
 
 @dataclass(frozen=True)
@@ -151,6 +155,8 @@ class Config:
     )
     session: float = option("30d", "how long a browser stays signed in", values.duration)
     spool: int = option("1GB", "the disk that each of the service's own workers may use in an outage", values.size)
+    originals: Originals = option("auto", ORIGINALS_HELP, values.one_of(*ORIGINALS))
+    sound: bool = option(False, SOUND_HELP, values.switch)
     log_level: str = option("info", "debug, info, warning or error", values.one_of("debug", "info", "warning", "error"))
     tls: Tls = field(default_factory=Tls)
     limits: Limits = field(default_factory=Limits)

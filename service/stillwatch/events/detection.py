@@ -1,4 +1,4 @@
-"""The subscriber that finds events in the decoded pictures."""
+"""The subscriber that finds events in the decoded pictures, where the worker has not looked for them."""
 
 from collections import deque
 from dataclasses import replace
@@ -30,7 +30,9 @@ class EventDetection:
         # The same over a reconnection, so that it notices a camera that was turned away meanwhile.
         self._live_detectors: dict[str, Detector] = {}
 
-    def subscribe(self, stream: Stream) -> Subscriber:
+    def subscribe(self, stream: Stream) -> Subscriber | None:
+        if stream.track != "coded":
+            return None
         writer = self._writers.setdefault(stream.lease, EventWriter(self._store, self._data, stream.lease))
         detectors = self._live_detectors if stream.live else {}
         return _Detecting(stream, self._store, writer, detectors)
@@ -43,6 +45,7 @@ class _Detecting(Subscriber):
         self._detector.finish()
         self._state = DetectorState()
         self._areas: Areas | None = None
+        self._is_ours = False
         self._found: list[Detection] = []
         self._undecided: deque[tuple[int, int]] = deque(maxlen=1000)  # the time and number of the latest packets
 
@@ -53,8 +56,11 @@ class _Detecting(Subscriber):
 
     async def open(self, opening: Open) -> None:
         self._undecided.clear()
+        self._is_ours = not opening.detected
 
     def take(self, packet: Packet, prompt: bool) -> None:
+        if not self._is_ours:
+            return
         if self._areas is not (areas := self._stream.camera):
             self._areas, self._detector.rules = areas, _rules(areas)
         decoder = self._stream.decoder.current
@@ -68,7 +74,7 @@ class _Detecting(Subscriber):
         await self._writer.write(self._state, found)
 
     def is_waiting(self) -> bool:
-        return "motion" not in self._state.open
+        return self._is_ours and "motion" not in self._state.open
 
     async def sync(self) -> int:
         if not self._undecided:

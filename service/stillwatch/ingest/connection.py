@@ -3,7 +3,9 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from typing import Protocol
 
 from stillwatch.config.schema import Limits
 from stillwatch.ingest.batcher import Batcher
@@ -15,10 +17,30 @@ from stillwatch.store.cameras import Camera, set_status
 from stillwatch.store.leases import Lease, LeaseLost
 from stillwatch_client.common.tasks import race, wait_for_event
 from stillwatch_client.common.times import now_us
+from stillwatch_client.common.tracks import RECORDED_TRACKS, Track
 from stillwatch_client.protocol import SILENCE_S, Link, LinkClosed, ProtocolError
-from stillwatch_client.protocol.control import VERSION, Configure, Polygon, Report, Welcome, unpack_control
+from stillwatch_client.protocol.control import (
+    Configure,
+    Control,
+    Demand,
+    Detect,
+    End,
+    Gap,
+    Open,
+    Report,
+    Welcome,
+    unpack_control,
+)
 from stillwatch_client.protocol.lanes import LaneReader, Record
-from stillwatch_client.protocol.messages import BACKLOG_WINDOW, WHOLE_CHAIN, Ack, Kind, control_message, split
+from stillwatch_client.protocol.messages import (
+    BACKLOG_WINDOW,
+    LIVE_LANES,
+    WHOLE_CHAIN,
+    Ack,
+    Kind,
+    control_message,
+    split,
+)
 from stillwatch_codec.frame import Frame
 
 log = logging.getLogger(__name__)
@@ -30,27 +52,70 @@ _IDLE_HEARTBEAT_S = 2.0
 _BUSY_HEARTBEAT_S = 0.5  # the worker tells a slow link from a dead one by these
 
 
+class Receiver(Protocol):
+    """Takes the records of one track, live or from the backlog."""
+
+    async def take(self, records: list[Record]) -> None: ...
+
+    async def close_chain(self, finished: bool) -> None: ...
+
+
+# Makes the receiver of a worker's events. It is given the lease, and where to say how many of a chain are stored.
+EventReceivers = Callable[[Lease, Callable[[int, int], None]], Receiver]
+
+
 class Connection:
-    def __init__(self, lease: Lease, link: Link, transport: str, store: Store, limits: Limits, load: DecoderLoad):
-        self.lease = lease
+    """`live` has a stream for each track of video that the worker's version knows."""
+
+    def __init__(
+        self,
+        lease: Lease,
+        link: Link,
+        stats: CameraStats,
+        store: Store,
+        limits: Limits,
+        load: DecoderLoad,
+        events: EventReceivers,
+    ) -> None:
+        self.lease, self.stats = lease, stats
         self.closed = asyncio.Event()
         self._link, self._store, self._limits = link, store, limits
-        self._live = Stream(lease, limits.pixels, self._note_stored, load)
-        self._backlog = Stream(lease, limits.pixels, self._note_stored, None)
-        self.streams = (self._live, self._backlog)
-        self._batcher = Batcher(self._live.may_wait)
+        tracks: tuple[Track, ...] = ("coded", "original", "sub") if stats.version > 1 else ("coded",)
+        self.live = {track: Stream(lease, track, limits.pixels, self._note_stored, load) for track in tracks}
+        backlog = [
+            Stream(lease, track, limits.pixels, self._note_stored, None) for track in tracks if track in RECORDED_TRACKS
+        ]
+        self.streams = [*self.live.values(), *backlog]
+        self._lanes: dict[Track, Receiver] = {**self.live}
+        self._backlog: dict[Track, Receiver] = {stream.track: stream for stream in backlog}
+        if stats.version > 1:
+            self._lanes["events"], self._backlog["events"] = (events(lease, self._note_stored) for _ in range(2))
+        # A worker gathers the other tracks' packets itself.
+        self._batchers = {
+            track: Batcher(self.live[track].may_wait if track == "coded" else bool) for track in self._lanes
+        }
         self._backlog_queue = asyncio.Queue[list[Record]]()
-        self.stats = CameraStats(transport, limits.fps)
         self._received = self._backlog_done = 0
         self._stored: dict[int, int] = {}
+        self._told: dict[type, Control] = {}
         self._heartbeat_s = _IDLE_HEARTBEAT_S
         self._acknowledged_s = time.monotonic()
         self._listening_since_s: float | None = None
         self._should_ack, self._should_tick, self._replaced = asyncio.Event(), asyncio.Event(), asyncio.Event()
 
+    @property
+    def best(self) -> Stream:
+        """The live stream with the best picture now."""
+        streams = [self.live[track] for track in RECORDED_TRACKS if track in self.live][::-1]
+        return max(streams, key=lambda stream: (stream.decoder.header is not None, stream.opening is not None))
+
     async def picture(self) -> Frame | None:
-        await self._batcher.flush()
-        return await self._live.decoder.picture()
+        await self._batchers["coded"].flush()
+        return await self.best.decoder.picture()
+
+    def refresh(self) -> None:
+        """Call it when a subscriber has begun to wait, so that the worker hears of that at once."""
+        self._should_tick.set()
 
     async def hand_over(self) -> None:
         self._replaced.set()
@@ -59,46 +124,49 @@ class Connection:
     async def run(self) -> None:
         camera = self._follow(await self._store.cameras.get(self.lease.camera))
         (self.stats.status,) = await self._store.cameras.statuses([camera.name])
-        for subscriber in self._live.subscribers:
-            await subscriber.connected()
-        await self._link.send(control_message(Welcome(VERSION, now_us(), _privacy(camera))))
+        for stream in self.live.values():
+            for subscriber in stream.subscribers:
+                await subscriber.connected()
+        privacy = self._told[Configure] = _privacy(camera)
+        await self._link.send(control_message(Welcome(self.stats.version, now_us(), privacy.privacy)))
+        await self._tell(camera)
         log.info("%s: a worker has connected", camera.name)
         await race(
             self._read(),
             self._acknowledge(),
             self._watch_silence(),
-            self._decode_live(),
-            self._decode_backlog(),
-            self._keep_lease(camera),
+            *map(self._take_live, self._lanes),
+            self._take_backlog(),
+            self._keep_lease(),
             self._replaced.wait(),
         )
 
     async def close(self) -> None:
         """What cannot be written now was never acknowledged, so the worker will send it again."""
-        for stream in self.streams:
+        for receiver in (*self._lanes.values(), *self._backlog.values()):
             with suppress(StoreError, LeaseLost, OSError):
-                await stream.close_chain(finished=False)
+                await receiver.close_chain(finished=False)
         with suppress(StoreError, LeaseLost):
-            status = set_status(self.lease.camera, self.stats.disconnected())
-            await self._store.leases.release(self.lease, [status])
+            await self._store.leases.release(self.lease, [set_status(self.lease.camera, self.stats.disconnected())])
 
     async def _read(self) -> None:
-        live, backlog = (LaneReader(self._limits.packet) for _ in range(2))
+        tracks: dict[int, Track] = {LIVE_LANES[track]: track for track in self._lanes}
+        readers = {kind: LaneReader(self._limits.packet) for kind in (*tracks, Kind.BACKLOG)}
         while True:
             kind, body = split(await self._receive())
             self._received += 1
             self._heartbeat_s = _IDLE_HEARTBEAT_S if len(body) <= _IDLE_BYTES else _BUSY_HEARTBEAT_S
             self._should_ack.set()
-            if kind != Kind.BACKLOG and (kind != Kind.LIVE or len(body) < _SMALL_BYTES):
+            if kind != Kind.BACKLOG and (kind not in tracks or len(body) < _SMALL_BYTES):
                 self.stats.count_small_message(time.monotonic())
-            if kind == Kind.LIVE and (records := live.feed(body)):
-                self.stats.count(time.monotonic(), [record for record in records if isinstance(record, bytes)])
-                await self._batcher.put(records)
+            if kind in tracks and (records := readers[kind].feed(body)):
+                self.stats.count(time.monotonic(), tracks[kind], [each for each in records if isinstance(each, bytes)])
+                await self._batchers[tracks[kind]].put(records)
             elif kind == Kind.BACKLOG:
                 if self._backlog_queue.qsize() >= BACKLOG_WINDOW:
                     raise ProtocolError(f"more than {BACKLOG_WINDOW} backlog messages are outstanding")
                 self.stats.backlog_bytes += len(body)
-                self._backlog_queue.put_nowait(backlog.feed(body))
+                self._backlog_queue.put_nowait(readers[kind].feed(body))
             elif kind == Kind.CONTROL and isinstance(report := unpack_control(body), Report):
                 self.stats.report = report
 
@@ -107,7 +175,8 @@ class Connection:
         try:
             return await self._link.receive()
         except LinkClosed:
-            await self._batcher.flush()  # the worker may never return to send these again
+            for batcher in self._batchers.values():  # the worker may never return to send these again
+                await batcher.flush()
             raise
         finally:
             self._listening_since_s = None
@@ -136,33 +205,52 @@ class Connection:
         if count == WHOLE_CHAIN:
             self._should_ack.set()
 
-    async def _decode_live(self) -> None:
+    async def _take_live(self, track: Track) -> None:
         while True:
-            records, gathered_s = await self._batcher.take()
-            had_picture = self._live.decoder.header is not None
-            await self._live.take(records)
-            self.stats.decoded(
-                sum(isinstance(record, bytes) for record in records), self._live.decoder.header, gathered_s
-            )
-            if had_picture != (self._live.decoder.header is not None):
+            records, gathered_s = await self._batchers[track].take()
+            had_picture = self.best.decoder.header is not None
+            await self._lanes[track].take(records)
+            header = (best := self.best).decoder.header
+            if track == best.track:
+                self.stats.decoded(sum(isinstance(record, bytes) for record in records), header, gathered_s)
+            if had_picture != (header is not None):
                 self._should_tick.set()
 
-    async def _decode_backlog(self) -> None:
+    async def _take_backlog(self) -> None:
+        """The lane has one chain at a time, of any track."""
+        receiver, is_open = self._backlog["coded"], False
         while True:
-            await self._backlog.take(await self._backlog_queue.get())
+            batch: list[Record] = []
+            for record in await self._backlog_queue.get():
+                if isinstance(record, Open | Gap) and (following := self._backlog.get(record.track)) is not receiver:
+                    if following is None or is_open:
+                        raise ProtocolError(f"the backlog cannot take the {record.track} track here")
+                    await receiver.take(batch)
+                    receiver, batch = following, []
+                is_open = isinstance(record, Open) or (is_open and not isinstance(record, End))
+                batch.append(record)
+            await receiver.take(batch)
             self._backlog_done += 1
             if self._backlog_queue.empty() or self._backlog_done % 8 == 0:
                 self._should_ack.set()
 
-    async def _keep_lease(self, camera: Camera) -> None:
+    async def _keep_lease(self) -> None:
         while True:
-            status = self.stats.current(time.monotonic(), self._live.decoder.header)
-            before, camera = camera, self._follow(await self._store.cameras.check_in(self.lease, status))
-            if camera.privacy != before.privacy:
-                await self._link.send(control_message(Configure(_privacy(camera))))
+            status = self.stats.current(time.monotonic(), self.best, self.live)
+            await self._tell(self._follow(await self._store.cameras.check_in(self.lease, status)))
             await wait_for_event(self._should_tick, _TICK_S)
-            if self._live.is_storing and (self._live.has_left_unstored or self._backlog.has_left_unstored):
+            if self.best.is_storing and any(stream.has_left_unstored for stream in self.streams):
                 raise ProtocolError("recording works again: connect anew, and resend what was not stored")
+
+    async def _tell(self, camera: Camera) -> None:
+        """Sends whatever the worker does not know yet."""
+        news: list[Control] = [_privacy(camera)]
+        if self.stats.version > 1:
+            news += [_detect(camera), Demand([track for track, stream in self.live.items() if not stream.may_wait()])]
+        for control in news:
+            if self._told.get(type(control)) != control:
+                self._told[type(control)] = control
+                await self._link.send(control_message(control))
 
     def _follow(self, camera: Camera | None) -> Camera:
         if camera is None:
@@ -172,6 +260,14 @@ class Connection:
         return camera
 
 
-def _privacy(camera: Camera) -> list[Polygon]:
+def _privacy(camera: Camera) -> Configure:
     """Rounded, so that the most that a camera may have fits one message."""
-    return [[[round(x, 5), round(y, 5)] for x, y in polygon] for polygon in camera.privacy]
+    return Configure([[[round(x, 5), round(y, 5)] for x, y in polygon] for polygon in camera.privacy])
+
+
+def _detect(camera: Camera) -> Detect:
+    def flat(polygon: list[tuple[float, float]]) -> list[float]:
+        return [round(share, 3) for corner in polygon for share in corner]
+
+    names, zones = [zone.name for zone in camera.zones], [flat(zone.points) for zone in camera.zones]
+    return Detect(camera.sensitivity, names, zones, [flat(polygon) for polygon in camera.ignored])

@@ -1,10 +1,12 @@
-"""The subscriber that makes pixels, for those after it that need them."""
+"""The subscriber that makes pixels, for those after it that need them. A camera's own packets it only holds."""
 
 import threading
 import time
+from contextlib import suppress
 
 from stillwatch.ingest.subscriber import Subscriber
 from stillwatch.runtime.threads import in_thread
+from stillwatch_client.media.gop import ChainState, state_for
 from stillwatch_client.media.packet import Packet
 from stillwatch_codec.bitstream.packet import Header
 from stillwatch_codec.decoder import Decoder
@@ -33,7 +35,8 @@ class StreamDecoder(Subscriber):
     """In their `take`, later subscribers find `current` just after that packet, which cost it `spent_s` of CPU time."""
 
     def __init__(self, max_pixels: int) -> None:
-        self.current = Decoder(max_pixels=max_pixels)
+        self.current: ChainState = Decoder()
+        self._max_pixels = max_pixels
         self.spent_s = 0.0
         self.header: Header | None = None  # outlasts its chain if another follows, whose key frame can take seconds
         self._decoding = threading.Lock()
@@ -42,6 +45,8 @@ class StreamDecoder(Subscriber):
         began_s = time.thread_time()
         with self._decoding:
             try:
+                if packet.header.key:
+                    self._start(packet.header)
                 self.current.advance(packet.data)
             except DecodeError:
                 self.header = None
@@ -57,6 +62,16 @@ class StreamDecoder(Subscriber):
         """A copy of the newest one."""
         return await in_thread(self._copy_picture)
 
+    def _start(self, header: Header) -> None:
+        width, height = header.format.width, header.format.height
+        if width * height > self._max_pixels:
+            raise DecodeError(f"a picture of {width}x{height} is over the limit of {self._max_pixels} pixels")
+        self.current = state_for(header)()
+
     def _copy_picture(self) -> Frame | None:
         with self._decoding:
-            return self.current.picture if self.header else None
+            if isinstance(current := self.current, Decoder):
+                return current.picture if self.header else None
+        with suppress(DecodeError):  # without the lock, which the event loop takes for a camera's own packets
+            return current.picture if self.header else None
+        return None

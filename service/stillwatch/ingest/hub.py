@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 
 from stillwatch.config.schema import Limits
-from stillwatch.ingest.connection import Connection
+from stillwatch.ingest.connection import Connection, EventReceivers
 from stillwatch.ingest.decoder import DecoderLoad
 from stillwatch.ingest.stats import CameraStats
 from stillwatch.ingest.stream import Stream
@@ -16,7 +16,7 @@ from stillwatch.store.cameras import Camera
 from stillwatch.store.leases import Lease
 from stillwatch_client.common.tasks import finish
 from stillwatch_client.protocol import SILENCE_S, Link, LinkClosed, ProtocolError
-from stillwatch_client.protocol.control import VERSION, Goodbye, Hello, unpack_control
+from stillwatch_client.protocol.control import VERSIONS, Goodbye, Hello, unpack_control
 from stillwatch_client.protocol.messages import Kind, control_message, split
 from stillwatch_codec.errors import StillwatchError
 from stillwatch_codec.frame import Frame
@@ -29,10 +29,10 @@ _PARTING_S = 2.0
 class Ingest:
     """Each of `subscribers` is asked, for each stream of each new connection, whether it wants that stream."""
 
-    def __init__(self, store: Store, limits: Limits) -> None:
+    def __init__(self, store: Store, limits: Limits, events: EventReceivers) -> None:
         self.subscribers: list[Callable[[Stream], Subscriber | None]] = []
         self.load = DecoderLoad()
-        self._store, self._limits = store, limits
+        self._store, self._limits, self._events = store, limits, events
         self._connections: dict[str, Connection] = {}
 
     @property
@@ -41,6 +41,11 @@ class Ingest:
 
     def stats(self) -> dict[str, CameraStats]:
         return {camera: connection.stats for camera, connection in self._connections.items()}
+
+    def refresh(self, camera: str) -> None:
+        """Tells the camera's worker at once which tracks the subscribers are waiting for."""
+        if connection := self._connections.get(camera):
+            connection.refresh()
 
     async def picture(self, camera: str) -> Frame | None:
         """A copy of the newest live picture, if this replica owns the camera."""
@@ -63,9 +68,11 @@ class Ingest:
                         await link.receive()
 
     async def _serve(self, camera: str, link: Link, transport: str) -> None:
-        lease = await self._take_over(camera, await _hello(link))
+        hello = await _hello(link)
+        lease = await self._take_over(camera, hello)
+        stats = CameraStats(max(each for each in VERSIONS if each in hello.versions), transport, self._limits.fps)
         connection = self._connections[camera] = Connection(
-            lease, link, transport, self._store, self._limits, self.load
+            lease, link, stats, self._store, self._limits, self.load, self._events
         )
         for stream in connection.streams:
             stream.subscribers += filter(None, (subscribe(stream) for subscribe in self.subscribers))
@@ -104,6 +111,8 @@ async def _hello(link: Link) -> Hello:
     hello = unpack_control(body) if kind == Kind.CONTROL else None
     if not isinstance(hello, Hello):
         raise ProtocolError("the first message must be a hello")
-    if VERSION not in hello.versions:
-        raise ProtocolError(f"this service speaks version {VERSION} of the protocol, and the worker does not")
+    if not any(each in hello.versions for each in VERSIONS):
+        raise ProtocolError(
+            f"this service speaks version 1 to {max(VERSIONS)} of the protocol, and the worker does not"
+        )
     return hello

@@ -1,10 +1,16 @@
 """A connected camera's status, from what arrives and from what its worker reports."""
 
+from collections.abc import Mapping
+
+from stillwatch.ingest.stream import Stream
 from stillwatch.store.cameras import Status
 from stillwatch_client.common.meter import RateMeter
 from stillwatch_client.common.times import SECOND_US, now_us
+from stillwatch_client.common.tracks import Track
+from stillwatch_client.media.gop import GopBuffer
 from stillwatch_client.protocol import ProtocolError
 from stillwatch_client.protocol.control import Report
+from stillwatch_client.protocol.messages import LIVE_LANES
 from stillwatch_codec.bitstream.packet import Header
 
 _WINDOW_S = 5.0
@@ -22,18 +28,20 @@ class _Allowance:
 
 
 class CameraStats:
-    def __init__(self, transport: str, max_fps: float) -> None:
+    def __init__(self, version: int, transport: str, max_fps: float) -> None:
+        self.version = version  # of the protocol
         self.status = Status()
         self.report = Report()
         self.decoded_frames = self.live_bytes = self.backlog_bytes = 0
         self.lag_s: float | None = None
         self._transport, self._max_fps = transport, max_fps
         self._frame_meter, self._byte_meter = RateMeter(_WINDOW_S), RateMeter(_WINDOW_S)
-        self._frames, self._small_messages = _Allowance(max_fps), _Allowance(_SMALL_MESSAGES_A_SECOND + max_fps)
+        self._frames = {track: _Allowance(max_fps) for track in LIVE_LANES}
+        self._small_messages = _Allowance(_SMALL_MESSAGES_A_SECOND + max_fps)
 
-    def count(self, now_s: float, packets: list[bytes]) -> None:
+    def count(self, now_s: float, track: Track, packets: list[bytes]) -> None:
         self.live_bytes += sum(map(len, packets))
-        if not self._frames.admits(now_s, len(packets)):
+        if not self._frames[track].admits(now_s, len(packets)):
             raise ProtocolError(f"the worker sends more than the {self._max_fps:g} frames a second of limits.fps")
 
     def count_small_message(self, now_s: float) -> None:
@@ -47,9 +55,16 @@ class CameraStats:
             self.status.seen_us = now_us()
             self.lag_s = (self.status.seen_us - newest.time_us) / SECOND_US + gathered_s
 
-    def current(self, now_s: float, header: Header | None) -> Status:
-        """`header` is that of the newest live packet, or None if the worker has stopped sending pictures."""
-        status, report = self.status, self.report
+    def current(self, now_s: float, best: Stream, live: Mapping[Track, Stream]) -> Status:
+        status, report, header = self.status, self.report, best.decoder.header
+        status.originals_now, status.originals_note = report.originals, report.note or None
+        status.tracks = [
+            track for track, stream in live.items() if (report.has_sub if track == "sub" else stream.opening)
+        ]
+        if described := isinstance(state := best.decoder.current, GopBuffer) and state.description:
+            status.video_codec, status.sound_codec = described.codec, described.sound.codec if described.sound else None
+        elif report.originals == "off":
+            status.video_codec = status.sound_codec = None
         status.online = header is not None and not report.problem
         status.problem, status.transport = report.problem or None, self._transport
         status.source_kbps = round(report.source_bps / 1000, 1) or None
@@ -62,4 +77,4 @@ class CameraStats:
         return status
 
     def disconnected(self) -> Status:
-        return self.status.model_copy(update={"online": False, "problem": None})
+        return self.status.model_copy(update={"online": False, "problem": None, "tracks": []})

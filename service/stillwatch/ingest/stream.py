@@ -1,4 +1,4 @@
-"""One lane of a camera's connection, as a stream of packets with subscribers."""
+"""One track of a camera's connection, live or from the backlog, as a stream of packets with subscribers."""
 
 import logging
 import time
@@ -14,13 +14,14 @@ from stillwatch.runtime.threads import in_thread
 from stillwatch.store.cameras import Camera
 from stillwatch.store.leases import Lease
 from stillwatch_client.common.times import SECOND_US, now_us
+from stillwatch_client.common.tracks import Track
+from stillwatch_client.media.gop import ChainState
 from stillwatch_client.media.packet import Packet
 from stillwatch_client.protocol import ProtocolError
 from stillwatch_client.protocol.control import End, Gap, Open
 from stillwatch_client.protocol.lanes import Record
 from stillwatch_client.protocol.messages import WHOLE_CHAIN
 from stillwatch_codec.bitstream.packet import Header, read_header
-from stillwatch_codec.decoder import Decoder
 from stillwatch_codec.errors import DecodeError
 
 log = logging.getLogger(__name__)
@@ -46,10 +47,11 @@ class Stream:
     """Subscribers are served in their order, and the decoder is the first. `camera` follows the stored settings."""
 
     def __init__(
-        self, lease: Lease, max_pixels: int, stored: Callable[[int, int], None], load: DecoderLoad | None
+        self, lease: Lease, track: Track, max_pixels: int, stored: Callable[[int, int], None], load: DecoderLoad | None
     ) -> None:
         """`stored` is told how many of a chain's packets the worker may forget. Only a live stream has a `load`."""
         self.lease, self.live, self.camera = lease, load is not None, Camera(name=lease.camera)
+        self.track = track
         self.decoder = StreamDecoder(max_pixels)
         self.subscribers: list[Subscriber] = [self.decoder]
         self.is_storing = False  # the subscribers made progress when they were last asked
@@ -58,10 +60,15 @@ class Stream:
         self._run: _Run | None = None
         self._synced_s = time.monotonic()
 
+    @property
+    def opening(self) -> Open | None:
+        """Of the chain that is open now."""
+        return self._run.opening if self._run else None
+
     def may_wait(self) -> bool:
         return not any(subscriber.is_waiting() for subscriber in self.subscribers)
 
-    def resume(self, decoder: Decoder, index: int) -> None:
+    def resume(self, decoder: ChainState, index: int) -> None:
         """For a subscriber that can take up the opening chain, at its first packet here or a later one."""
         assert self._run
         self.decoder.current, run = decoder, self._run
@@ -91,7 +98,8 @@ class Stream:
             untouched = run.index == run.opening.index and not run.usable
             whole = finished and (untouched or count >= run.index)
         if not whole:
-            self.has_left_unstored, self.is_storing = True, False
+            if finished:
+                self.has_left_unstored, self.is_storing = True, False
             return
         if not run.usable:
             await self._note_gap(run.last_us, run.opening.end_us)
@@ -105,7 +113,7 @@ class Stream:
             for subscriber in self.subscribers:
                 await subscriber.open(control)
         elif isinstance(control, End):
-            await self.close_chain(finished=True, goes_on=self.live and chain_follows)
+            await self.close_chain(not control.deferred, goes_on=self.live and (chain_follows or control.deferred))
         elif isinstance(control, Gap):
             await self._note_gap(control.start_us, control.end_us)
             self._stored(control.chain, WHOLE_CHAIN)
@@ -123,7 +131,10 @@ class Stream:
         if not run.usable or not packets:
             return
         try:
-            await in_thread(self._publish, run, packets, time.monotonic())
+            if run.header and run.header.mode == "original":  # nothing is decoded, and a thread would cost more
+                self._publish(run, packets)
+            else:
+                await in_thread(self._publish_timed, run, packets, time.monotonic())
         except DecodeError as error:
             if self.live:
                 raise
@@ -133,20 +144,26 @@ class Stream:
         for subscriber in self.subscribers:
             await subscriber.taken()
 
-    def _publish(self, run: _Run, packets: list[bytes], asked_s: float) -> None:
-        worked_s = time.thread_time()
+    def _publish(self, run: _Run, packets: list[bytes]) -> None:
         for position, data in enumerate(packets, 1):
-            packet = _checked(Packet(run.index, read_header(data, run.header), data))
+            packet = _checked(Packet(run.index, read_header(data, run.header), data), run.header, self.track)
             for subscriber in self.subscribers:
                 subscriber.take(packet, position == len(packets))
             run.index, run.header, run.last_us = run.index + 1, packet.header, packet.header.time_us
+
+    def _publish_timed(self, run: _Run, packets: list[bytes], asked_s: float) -> None:
+        worked_s = time.thread_time()
+        self._publish(run, packets)
         if self._load:
             self._load.waited(time.monotonic() - asked_s - (time.thread_time() - worked_s))
 
 
-def _checked(packet: Packet) -> Packet:
-    if packet.header.key != (packet.number == 0):
+def _checked(packet: Packet, previous: Header | None, track: Track) -> Packet:
+    is_original = packet.header.mode == "original"
+    if packet.header.key and previous and not (is_original and previous.chain == packet.header.chain):
         raise DecodeError("a chain has one key frame, which is its first packet")
+    if track != "original" and is_original != (track == "sub"):
+        raise DecodeError(f"the {track} track cannot hold packets of mode {packet.header.mode}")
     if not 0 < packet.header.time_us < now_us() + _MAX_AHEAD_US:
         raise DecodeError("a frame's time is before 1970 or more than a day ahead: set the worker's clock")
     return packet

@@ -15,7 +15,10 @@ class Subscriber:
         """A chain starts, or is taken up in the middle."""
 
     def take(self, packet: Packet, prompt: bool) -> None:
-        """On a thread, so it must be quick. `prompt` is False for a packet that was held back until later ones came."""
+        """On a thread, or for a camera's own packets maybe on the event loop, so it must be quick.
+
+        `prompt` is False for a packet that was held back until later ones came.
+        """
 
     async def taken(self) -> None:
         """After each batch of packets."""

@@ -38,7 +38,7 @@ class Publisher:
         self._pushing = threading.Lock()
 
     def subscribe(self, stream: Stream) -> Subscriber | None:
-        return _Publishing(self, stream) if stream.live else None
+        return _Publishing(self, stream) if stream.live and stream.track == "coded" else None
 
     def packet(self, camera: str, decoder: Decoder, prompt: bool) -> None:
         streams = self.streams.get(camera)
@@ -99,6 +99,7 @@ class _Publishing(Subscriber):
         self._publisher, self._camera, self._decoder = publisher, stream.lease.camera, stream.decoder
 
     def take(self, packet: Packet, prompt: bool) -> None:
+        assert isinstance(self._decoder.current, Decoder)
         self._publisher.packet(self._camera, self._decoder.current, prompt)
 
     def is_waiting(self) -> bool:

@@ -16,14 +16,17 @@ from stillwatch.ingest.subscriber import Subscriber
 from stillwatch.runtime.threads import in_thread
 from stillwatch.store import Store, StoreError
 from stillwatch.store.leases import LeaseLost, Leases
+from stillwatch_client.media.gop import GopBuffer
 from stillwatch_client.media.images import ImageFormat, Snapshot, encode_image, write_whole
 from stillwatch_client.protocol.messages import WHOLE_CHAIN
+from stillwatch_codec.errors import DecodeError
 from stillwatch_codec.frame import Frame
 
 log = logging.getLogger(__name__)
 
 _KEEP_S = 300.0  # in case this process dies
 _MAGIC = b"STWP\1"  # with the format's version
+_KEY_FRAME_MAGIC = b"STWP\2"  # a camera's own key frame follows, which is decoded only if someone asks
 _TIME = struct.Struct(">q")
 
 
@@ -32,7 +35,9 @@ class Snapshots:
         self._store, self._ingest, self._data = store, ingest, data
 
     def subscribe(self, stream: Stream) -> Subscriber | None:
-        return _LastPicture(stream, self._store.leases, _path(self._data, stream.lease.camera)) if stream.live else None
+        if not stream.live or stream.track == "sub":
+            return None
+        return _LastPicture(stream, self._store.leases, _path(self._data, stream.lease.camera))
 
     async def live(self, camera: str, format: ImageFormat, width: int | None) -> tuple[bytes, int] | None:
         """From whichever replica receives the camera."""
@@ -75,21 +80,30 @@ class _LastPicture(Subscriber):
         return WHOLE_CHAIN
 
     async def _keep(self) -> None:
-        if (picture := await self._stream.decoder.picture()) is None:
+        decoder = self._stream.decoder
+        if isinstance(decoder.current, GopBuffer):
+            if not (decoder.header and decoder.current.packets):
+                return
+            content = _KEY_FRAME_MAGIC + decoder.current.packets[0][0]
+        elif picture := await decoder.picture():
+            content = _MAGIC + _TIME.pack(picture.time_us) + await in_thread(encode_image, picture, "png")
+        else:
             return
         self._kept_s = time.monotonic()
-        image = await in_thread(encode_image, picture, "png")
         await self._leases.write(self._stream.lease, [])  # an old owner must not put its picture over a newer one
         try:
-            await in_thread(write_whole, self._path, _MAGIC + _TIME.pack(picture.time_us) + image)
+            await in_thread(write_whole, self._path, content)
         except OSError as error:
             log.warning("%s: cannot keep the last picture: %s", self._stream.lease.camera, error)
 
 
 def read(data: Path, camera: str, format: ImageFormat, width: int | None) -> Snapshot | None:
     """A file that is damaged counts as none: the camera's next connection replaces it."""
-    with suppress(OSError, struct.error, av.FFmpegError, StopIteration):
+    with suppress(OSError, struct.error, av.FFmpegError, StopIteration, DecodeError):
         content = _path(data, camera).read_bytes()
+        if content.startswith(_KEY_FRAME_MAGIC):
+            (buffer := GopBuffer()).advance(content.removeprefix(_KEY_FRAME_MAGIC))
+            return Snapshot(encode_image(buffer.picture, format, width), buffer.header.time_us)
         if content.startswith(_MAGIC):
             (time_us,), image = _TIME.unpack_from(content, len(_MAGIC)), content[len(_MAGIC) + _TIME.size :]
             if format != "png" or width:

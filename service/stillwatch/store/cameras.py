@@ -4,11 +4,12 @@ import json
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 from redis.asyncio import Redis
 
 from stillwatch.store.keys import key
 from stillwatch.store.leases import Command, Lease, Leases
+from stillwatch_client.common.tracks import Originals, RecordedTrack, Track
 from stillwatch_client.detect.rules import DEFAULT_SENSITIVITY, SENSITIVITY_RANGE
 from stillwatch_codec.errors import StillwatchError
 from stillwatch_codec.settings import Settings
@@ -42,6 +43,15 @@ class Areas(BaseModel):
     privacy: Polygons = []
 
 
+class TrackRetention(BaseModel):
+    """What is left out follows `[recording]`."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    mode: Literal["events", "continuous"] | None = None
+    keep: float | None = Field(default=None, gt=0, le=100 * 366 * 86_400, description="In seconds")
+
+
 class Camera(Areas):
     name: str
     origin: Origin = "worker"
@@ -50,6 +60,11 @@ class Camera(Areas):
     password: str | None = Field(default=None, repr=False)
     max_fps: float | None = None
     codec: Settings = Settings()
+    sub_source: str | None = Field(default=None, repr=False)
+    originals: Originals = "auto"
+    sound: bool = False
+    fetch_events: bool = False
+    retention: dict[RecordedTrack, TrackRetention] = {}
 
 
 class Status(BaseModel):
@@ -67,6 +82,11 @@ class Status(BaseModel):
     dropped_frames: int = 0
     spool_bytes: int = 0
     transport: str | None = None
+    tracks: list[Track] = Field(default=[], description="Those that can be watched now")
+    video_codec: str | None = Field(default=None, description="Of the original track: h264 or hevc")
+    sound_codec: str | None = None
+    originals_now: str = Field(default="off", description="What the worker does with them: send, keep or off")
+    originals_note: str | None = Field(default=None, description="Why there are none, or what is wrong with a stream")
 
 
 class Cameras:

@@ -1,4 +1,4 @@
-"""The index of sealed segments. All of it can be rebuilt from the files."""
+"""The index of sealed segments, by the name of their segment store. All of it can be rebuilt from the files."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -32,46 +32,46 @@ class Segments:
         self._redis = redis
         self._add, self._remove = redis.register_script(_ADD), redis.register_script(_REMOVE)
 
-    async def last_number(self, camera: str) -> int:
-        return await self._total(camera, "number")
+    async def last_number(self, name: str) -> int:
+        return await self._total(name, "number")
 
-    async def size_bytes(self, camera: str) -> int:
-        return await self._total(camera, "bytes")
+    async def size_bytes(self, name: str) -> int:
+        return await self._total(name, "bytes")
 
-    async def add(self, camera: str, segments: Sequence[Segment], after: int, up_to: int) -> None:
+    async def add(self, name: str, segments: Sequence[Segment], after: int, up_to: int) -> None:
         """Those numbered from after `after` to `up_to`. Does nothing unless the index stands at `after`."""
-        await self._add(_keys(camera), [after, up_to, *(word for segment in segments for word in _words(segment))])
+        await self._add(_keys(name), [after, up_to, *(word for segment in segments for word in _words(segment))])
 
-    async def remove(self, camera: str, segment: Segment) -> None:
-        await self._remove(_keys(camera), _words(segment))
+    async def remove(self, name: str, segment: Segment) -> None:
+        await self._remove(_keys(name), _words(segment))
 
-    async def clear(self, camera: str) -> None:
-        await self._redis.unlink(*_keys(camera))
+    async def clear(self, name: str) -> None:
+        await self._redis.unlink(*_keys(name))
 
-    async def oldest(self, camera: str) -> Segment | None:
-        return next(iter(_parsed(await self._redis.zrange(_keys(camera)[0], 0, 0))), None)
+    async def oldest(self, name: str) -> Segment | None:
+        return next(iter(_parsed(await self._redis.zrange(_keys(name)[0], 0, 0))), None)
 
-    async def around(self, camera: str, start_us: int, end_us: int) -> list[Segment]:
+    async def around(self, name: str, start_us: int, end_us: int) -> list[Segment]:
         """Those that start in the span, and the nearest on either side."""
-        by_time = _keys(camera)[0]
+        by_time = _keys(name)[0]
         async with self._redis.pipeline() as queries:
             queries.zrevrangebyscore(by_time, f"({start_us}", "-inf", 0, 1)
             queries.zrangebyscore(by_time, start_us, end_us)
             queries.zrangebyscore(by_time, f"({end_us}", "+inf", 0, 1)
             return [segment for reply in await queries.execute() for segment in _parsed(reply)]
 
-    async def end_of_chain(self, camera: str, chain: int) -> list[Segment]:
-        by_time, _, last_starts = _keys(camera)
+    async def end_of_chain(self, name: str, chain: int) -> list[Segment]:
+        by_time, _, last_starts = _keys(name)
         start_us: Any = await self._redis.hget(last_starts, str(chain))
         found = await self._redis.zrevrangebyscore(by_time, start_us, "-inf", 0, _CHAIN_END) if start_us else []
         return [segment for segment in _parsed(found) if segment.chain == chain]
 
-    async def _total(self, camera: str, name: str) -> int:
-        return int(await self._redis.hget(_keys(camera)[1], name) or 0)
+    async def _total(self, name: str, total: str) -> int:
+        return int(await self._redis.hget(_keys(name)[1], total) or 0)
 
 
-def _keys(camera: str) -> list[str]:
-    return [key("segments", part, camera) for part in ("by-time", "totals", "last-starts")]
+def _keys(name: str) -> list[str]:
+    return [key("segments", part, name) for part in ("by-time", "totals", "last-starts")]
 
 
 def _words(segment: Segment) -> list[int | bytes]:

@@ -6,7 +6,7 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stillwatch.auth.authority import Authority
 from stillwatch.config import Config
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 _LOOK_S = 1.0
 _RUNNER_LEASE_MS = 5000  # with a look and a worker's start, a dead replica's camera is back within 10 s
 _STEADY_S = 30.0
-_SOURCE_FIELDS = {"origin", "source", "user", "password", "max_fps", "codec"}
+_SOURCE_FIELDS = {"origin", "source", "user", "password", "max_fps", "codec", "sub_source", "originals", "sound"}
 
 
 class _Running(NamedTuple):
@@ -71,9 +71,21 @@ class Supervisor:
 
     async def _register(self, name: str, source: CameraSource) -> None:
         codec = overlay(self._config.codec, source.codec)
-        camera = Camera(name=name, origin="config", source=redact(source.source), max_fps=source.fps, codec=codec)
+        camera = Camera(
+            name=name,
+            origin="config",
+            source=redact(source.source),
+            max_fps=source.fps,
+            codec=codec,
+            **self._tracks(source),
+        )
+        camera.sub_source = source.sub_source and redact(source.sub_source)
         if not await self._store.cameras.add(camera, self._config.limits.cameras):
             await self._store.cameras.update(camera, _SOURCE_FIELDS)
+
+    def _tracks(self, source: CameraSource) -> dict[str, Any]:
+        sound = self._config.sound if source.sound is None else source.sound
+        return {"originals": source.originals or self._config.originals, "sound": sound}
 
     async def _supervise(self, fixed: dict[str, CameraSource]) -> None:
         running: dict[str, _Running] = {}
@@ -103,7 +115,16 @@ class Supervisor:
     async def _ours(self, fixed: dict[str, CameraSource]) -> dict[str, CameraSource]:
         """The cameras whose workers this replica is to run."""
         added = {
-            camera.name: CameraSource(camera.source, camera.user, camera.password, camera.max_fps, camera.codec)
+            camera.name: CameraSource(
+                camera.source,
+                camera.user,
+                camera.password,
+                camera.max_fps,
+                camera.codec,
+                camera.sub_source,
+                camera.originals,
+                camera.sound,
+            )
             for camera in await self._store.cameras.all()
             if camera.origin == "api" and camera.source
         }
@@ -115,7 +136,18 @@ class Supervisor:
         with self._auth.own_worker_token(name) as token:
             endpoint, settings = Endpoint(self._url, name, token), overlay(config.codec, source.codec)
             spool = str(config.data / "spool" / name)
-            job = Job(source.source, source.user, source.password, endpoint, settings, spool, config.spool, source.fps)
+            job = Job(
+                source.source,
+                source.user,
+                source.password,
+                endpoint,
+                settings,
+                spool,
+                config.spool,
+                source.fps,
+                source.sub_source,
+                **self._tracks(source),
+            )
             while True:
                 began_s = time.monotonic()
                 problem = await self._run_process(job)
