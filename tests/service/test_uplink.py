@@ -155,7 +155,7 @@ def test_a_worker_replaces_its_own_connection_but_not_another_s(service, transpo
 
 def test_a_later_protocol_is_refused_in_words(service, transport, name):
     with pytest.raises(LinkClosed, match="speaks version 1"):
-        asyncio.run(hand_worker(service, name, transport, Hello([2], "new")).__aenter__())
+        asyncio.run(hand_worker(service, name, transport, Hello([3], "new")).__aenter__())
 
 
 def coded(count, width=16, height=16, time_us=None):
