@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections import defaultdict
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,13 @@ def run(args: argparse.Namespace) -> None:
         "newest": {},
         "one camera": {"camera": "cam3"},
         "one camera, a rare kind": {"camera": "cam3", "kind": "tamper"},
+        "a label": {"label": "person"},
+        "one camera, a label and a zone": {"camera": "cam3", "label": "person", "zone": "drive"},
+        "overlapping an instant": {
+            "since": to_rfc3339(middle_us),
+            "until": to_rfc3339(middle_us),
+            "overlapping": "true",
+        },
         "a span in the middle": {"since": to_rfc3339(START_US), "until": to_rfc3339(middle_us)},
         "a cursor in the middle": {"cursor": Event(None, "motion", middle_us).cursor},
     }
@@ -61,6 +69,10 @@ async def _fill(store: Store, numbers: range, count: int) -> None:
         start_us = START_US + number * SPAN_US // count
         boxes, rare = ((0.41, 0.22, 0.08, 0.31),), number // CAMERAS % 17 == 0
         event = Event(f"cam{number % CAMERAS}", "tamper" if rare else "motion", start_us, start_us + 1, boxes=boxes)
+        if not rare and number // CAMERAS % 7 == 0:
+            event = replace(event, labels=("person",), zones=("drive",))
+        if count // 3 <= number < count // 3 + 50:
+            event = replace(event, kind="offline", end_us=start_us + SPAN_US // 3)
         for name, key, *words in insertion(event):
             if name == "SET":
                 strings += [key, *words]

@@ -42,7 +42,17 @@ def test_an_offset_may_come_with_its_plus_unescaped(service, saved):
 
 
 @pytest.mark.parametrize(
-    "query", ["since=yesterday", "until=2030-01-01T00:00:00", "limit=0", "cursor=x", "kind=ufo", "camera=*"]
+    "query",
+    [
+        "since=yesterday",
+        "until=2030-01-01T00:00:00",
+        "limit=0",
+        "cursor=x",
+        "kind=ufo",
+        "label=ufo",
+        "overlapping=maybe",
+        "camera=*",
+    ],
 )
 def test_a_bad_parameter_is_named(service, query):
     reply = service.http.get(f"events?{query}")

@@ -91,14 +91,18 @@ class Client:
         *,
         camera: str | None = None,
         kind: str | None = None,
+        label: str | None = None,
+        zone: str | None = None,
         since: datetime | None = None,
         until: datetime | None = None,
+        overlapping: bool = False,
     ) -> Iterator[Event]:
-        """Newest first. Pages are fetched as they are needed."""
-        query = {"camera": camera, "kind": kind, "since": since, "until": until}
+        """Newest first. Pages are fetched as they are needed. `overlapping` adds those going on at `since`."""
+        what = {"camera": camera, "kind": kind, "label": label, "zone": zone}
+        when = {"since": since, "until": until, "overlapping": overlapping or None}
         page = {"next": ""}
         while (cursor := page["next"]) is not None:
-            page = self._json("GET", "events", cursor=cursor or None, **query)
+            page = self._json("GET", "events", cursor=cursor or None, **what, **when)
             yield from map(Event.model_validate, page["items"])
 
     def event(self, id: str) -> Event:
@@ -108,10 +112,16 @@ class Client:
         return self._bytes("GET", _path("events", id, "thumbnail.jpg"))
 
     def follow_events(
-        self, *, camera: str | None = None, kind: str | None = None, after: str | None = None
+        self,
+        *,
+        camera: str | None = None,
+        kind: str | None = None,
+        label: str | None = None,
+        zone: str | None = None,
+        after: str | None = None,
     ) -> Generator[Change, None, None]:
         """Changes as they happen. After an ApiError, pass the last `position` as `after` to miss nothing."""
-        query = _query(camera=camera, kind=kind, after=after)
+        query = _query(camera=camera, kind=kind, label=label, zone=zone, after=after)
         url = str(self._http.base_url.join("events/live").copy_merge_params(query)).replace("http", "ws", 1)
         try:
             with connect(

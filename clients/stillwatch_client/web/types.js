@@ -39,6 +39,8 @@
  * @property {string | null} end
  * @property {Box[]} boxes
  * @property {string[]} zones
+ * @property {string[]} labels
+ * @property {{label: string, score: number, box: Box}[]} objects
  * @property {string | null} detail
  * @property {string | null} thumbnail
  */

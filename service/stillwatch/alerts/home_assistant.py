@@ -5,12 +5,14 @@ import re
 from typing import Any
 
 from stillwatch.config import Config
+from stillwatch_client.detect.detection import LABELS
 
 # The last word of a state topic, and the entity's name and device class.
 _CAMERA_SENSORS = {
     "motion": ("Motion", "motion"),
     "tamper": ("Tamper", "tamper"),
     "online": ("Online", "connectivity"),
+    **{label: (label.capitalize(), "occupancy") for label in LABELS},
 }
 
 

@@ -20,6 +20,7 @@ from stillwatch.store.deliveries import Deliveries, RetainedTopics
 from stillwatch.store.events import Event
 from stillwatch_client.common.tasks import backoff_s, finish, race
 from stillwatch_client.common.times import SECOND_US, now_us
+from stillwatch_client.detect.detection import LABELS
 
 log = logging.getLogger(__name__)
 
@@ -123,14 +124,14 @@ class Broker:
 
     async def _states(self, cameras: list[str]) -> dict[str, bool]:
         store = self._store
-        present = {(event.camera, event.kind) for event in await store.events.ongoing() if _is_present(event)}
+        ongoing = filter(_is_present, await store.events.ongoing())
+        present = {(event.camera, word) for event in ongoing for word in (event.kind, *event.labels)}
         troubles = await store.events.page(kind="storage", since_us=now_us() - _STORAGE_US, limit=1)
         states = {f"{self._base}/storage": bool(troubles)}
         for camera, status in zip(cameras, await store.cameras.statuses(cameras), strict=True):
             states[f"{self._base}/cameras/{camera}/online"] = status.online
-            states |= {
-                f"{self._base}/cameras/{camera}/{kind}": (camera, kind) in present for kind in ("motion", "tamper")
-            }
+            for word in ("motion", "tamper", *LABELS):
+                states[f"{self._base}/cameras/{camera}/{word}"] = (camera, word) in present
         return states
 
 

@@ -44,9 +44,12 @@ class Webhook:
         async with httpx.AsyncClient(verify=ssl.create_default_context(), trust_env=False, timeout=None) as client:
             while True:
                 for change in await deliveries.waiting():
-                    if change.change != "updated" and change.event.kind in self._settings.kinds:
+                    if self._wants(change):
                         await self._deliver(client, change)
                     await finish(deliveries.done(change))
+
+    def _wants(self, change: Change) -> bool:
+        return change.event.kind in self._settings.kinds and (change.change != "updated" or self._settings.updates)
 
     async def _deliver(self, client: httpx.AsyncClient, change: Change) -> None:
         pauses_s, refusals, problem = backoff_s(FIRST_PAUSE_S, LONGEST_PAUSE_S), 0, None

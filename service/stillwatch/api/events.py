@@ -11,13 +11,14 @@ from stillwatch.events.schema import EventJson, event_json
 from stillwatch.events.thumbnails import thumbnail_path
 from stillwatch.runtime.threads import in_thread
 from stillwatch.store import Store
-from stillwatch.store.events import CURSOR, Event, Kind
+from stillwatch.store.events import CURSOR, Event, Filter, Kind, Label
 from stillwatch.store.feed import POSITION
 from stillwatch_client.common.names import CAMERA_NAME
 
 router = APIRouter(tags=["events"])
 
 CameraFilter = Annotated[str | None, Query(pattern=CAMERA_NAME)]
+ZoneFilter = Annotated[str | None, Query(min_length=1, max_length=64)]
 
 
 class EventPage(BaseModel):
@@ -32,14 +33,19 @@ async def list_events(
     store: StoreDep,
     camera: CameraFilter = None,
     kind: Kind | None = None,
+    label: Label | None = None,
+    zone: ZoneFilter = None,
     since: Instant | None = None,
     until: Instant | None = None,
+    overlapping: Annotated[bool, Query(description="Also give events that were going on at `since`")] = False,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Annotated[str | None, Query(pattern=CURSOR)] = None,
 ) -> EventPage:
     """Events that start from `since` up to but not at `until`, newest first."""
     position = await store.feed.position()
-    events = await store.events.page(camera, kind, since, until, limit + 1, cursor)
+    events = await store.events.page(
+        camera, kind, since, until, limit + 1, cursor, label=label, zone=zone, overlapping=overlapping
+    )
     following = events[limit - 1].cursor if len(events) > limit else None
     return EventPage(items=[event_json(event) for event in events[:limit]], next=following, feed=position)
 
@@ -53,12 +59,16 @@ async def follow_events(
     after: Annotated[str | None, Query(pattern=POSITION)] = None,
     camera: CameraFilter = None,
     kind: Kind | None = None,
+    label: Label | None = None,
+    zone: ZoneFilter = None,
 ) -> None:
+    wanted = Filter(camera, kind, label, zone)
+
     async def relay(position: str) -> None:
         while True:
             for change in await store.feed.read(position):
                 position, event = change.position, change.event
-                if camera in (None, event.camera) and kind in (None, event.kind):
+                if wanted.matches(event):
                     body = event_json(event).model_dump(mode="json")
                     await websocket.send_json({"position": position, "change": change.change, "event": body})
 

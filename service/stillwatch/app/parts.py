@@ -103,6 +103,7 @@ class Service:
             await serve_receivers(config, store, self.identity, self.background)
             for work in (
                 self.retention.run,
+                store.events.complete_indexes,
                 self.snapshots.answer_replicas,
                 partial(watch_for_offline, store, self.identity, config.events.offline_after),
                 partial(expire_events, store, config.data, config.events.keep),

@@ -48,6 +48,7 @@ class Webhook:
     urls: tuple[str, ...] = option("", "addresses that events are posted to", notifications.webhook_urls, secret=True)
     secret: bytes | None = option(None, "the key that signs each post", notifications.signing_key, secret=True)
     kinds: tuple[str, ...] = option(",".join(notifications.KINDS), "the kinds of event to post", notifications.kinds)
+    updates: bool = option(False, "also post changes to an event that goes on, such as a new label", values.switch)
     retry: float = option("1d", "how long a message waits for a receiver that is away", values.duration)
 
     def __post_init__(self) -> None:

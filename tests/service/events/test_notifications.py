@@ -82,7 +82,7 @@ def test_a_walker_reaches_a_webhook_and_home_assistant(tmp_path, broker):
     assert published(messages)[0] == started
 
     entities = {topic: json.loads(payload) for topic, payload in topics.items() if topic.startswith("homeassistant/")}
-    assert len({entity["unique_id"] for entity in entities.values()}) == 5
+    assert len({entity["unique_id"] for entity in entities.values()}) == 9
     for topic, entity in entities.items():
         assert re.fullmatch(r"homeassistant/(binary_sensor|image)/[\w-]+/[\w-]+/config", topic)
         assert topics[entity["availability_topic"]] == b"online"
@@ -188,6 +188,20 @@ def test_a_broker_that_lost_everything_is_filled_again_and_a_removed_camera_is_c
             wait_for(lambda: latest(messages)["stillwatch/storage"] == b"ON")
             service.http.delete("cameras/gate").raise_for_status()
             wait_for(lambda: not any(payload for topic, payload in latest(messages).items() if "gate" in topic))
+
+
+def test_a_label_that_comes_later_switches_its_sensor_and_is_posted_if_updates_are_wanted(tmp_path, broker):
+    with HookReceiver() as receiver, broker.subscribed() as messages:
+        config = {"mqtt": mqtt(broker), "webhook": hooks(receiver.url, updates=True)}
+        with running_service(tmp_path / "data", **config) as service:
+            service.call(service.state.store.cameras.add(Camera(name="gate"), 10))
+            event = replace(happen(service, "walker"), labels=("person",))
+            service.call(service.state.store.events.save(event))
+            wait_for(lambda: latest(messages).get("stillwatch/cameras/gate/person") == b"ON")
+            assert latest(messages)["stillwatch/cameras/gate/vehicle"] == b"OFF"
+            service.call(service.state.store.events.save(replace(event, end_us=now_us())))
+            wait_for(lambda: latest(messages)["stillwatch/cameras/gate/person"] == b"OFF" and len(receiver.posts) == 3)
+    assert [post.json["event"]["labels"] for post in receiver.posts] == [[], ["person"], ["person"]]
 
 
 def test_a_killed_service_shows_as_offline(tmp_path, broker):

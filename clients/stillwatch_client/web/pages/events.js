@@ -1,6 +1,6 @@
 // The gallery: every event, by day, newest first.
 
-import { api, messageOf } from "../api.js";
+import { ApiError, api, messageOf } from "../api.js";
 import { arrange, h, setText } from "../dom.js";
 import { capitalised } from "../format.js";
 import { onAbort, within } from "../lifetime.js";
@@ -26,14 +26,32 @@ export async function show({ root, query, signal }) {
   /** @type {Camera[]} */
   const cameras = (await api("cameras", { signal })).items;
   let turn = within(signal);
-  const names = cameras.map(({ name }) => name);
   results.before(
-    eventFilters(names, query, (filter) => {
+    eventFilters(cameras, query, (filter) => {
       turn.abort();
       turn = within(signal);
       gallery(results, summary, filter, turn.signal);
     }),
   );
+  const linked = query.get("event");
+  if (linked) await openLinked(linked, results, signal);
+}
+
+/**
+ * An alert links to its event's clip.
+ * @param {string} id
+ * @param {HTMLElement} results
+ * @param {AbortSignal} signal
+ */
+async function openLinked(id, results, signal) {
+  try {
+    const event = await api(`events/${encodeURIComponent(id)}`, { signal });
+    playClip(event, () => [], signal);
+  } catch (error) {
+    const gone = error instanceof ApiError && error.status === 404;
+    const text = gone ? "That event has expired, or has become part of another." : capitalised(messageOf(error));
+    results.before(h("p", { class: "problem", role: "alert" }, text));
+  }
 }
 
 /**
@@ -106,7 +124,7 @@ function newDay(name, open) {
 /** @param {Filter} filter */
 function nothingFound(filter) {
   return Object.values(filter).some(Boolean)
-    ? emptyState("motion", "No events match", "Try a longer time, or all cameras and kinds.")
+    ? emptyState("motion", "No events match", "Try a longer time, or fewer filters.")
     : emptyState("motion", "No events yet", "Motion shows up here as it happens.");
 }
 

@@ -7,6 +7,9 @@ import { timelineLink } from "../links.js";
 
 /** @import {CameraEvent} from "../types.js" */
 
+export const KINDS = ["motion", "lighting", "tamper", "offline", "storage"];
+export const LABELS = ["person", "vehicle", "bicycle", "animal"];
+
 /** @type {Record<string, import("../icons.js").IconName>} */
 const ICONS = { motion: "motion", lighting: "lighting", offline: "offline" };
 
@@ -72,7 +75,7 @@ export class EventList {
       h(
         "span",
         { class: "what", title: event.detail },
-        h("strong", {}, capitalised(event.kind)),
+        h("strong", {}, titleOf(event)),
         h("span", { class: "muted" }, placeOf(event)),
         h("time", { class: "muted", datetime: event.start }, this.#time(event.start)),
       ),
@@ -83,12 +86,20 @@ export class EventList {
   }
 }
 
+/**
+ * What was seen: "Person, vehicle", or the kind if nothing has a label.
+ * @param {CameraEvent} event
+ */
+export function titleOf({ kind, labels }) {
+  return capitalised(labels.join(", ") || kind);
+}
+
 /** @param {CameraEvent} event */
 export function placeOf({ camera, zones }) {
   return [camera ?? "The service", ...zones].join(" · ");
 }
 
 /** @param {CameraEvent} event */
-function looks({ start, end, thumbnail, zones, detail }) {
-  return JSON.stringify([start, end, thumbnail, zones, detail]);
+function looks({ start, end, thumbnail, zones, labels, detail }) {
+  return JSON.stringify([start, end, thumbnail, zones, labels, detail]);
 }

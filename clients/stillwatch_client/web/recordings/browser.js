@@ -157,7 +157,7 @@ export class RecordingsBrowser {
     try {
       const [timeline, events] = await Promise.all([
         fetchTimeline(this.#camera, view, signal, Math.ceil(element.clientWidth / BUCKET_PX) || 1),
-        api("events", { query, signal }),
+        api("events", { query: { ...query, overlapping: true }, signal }),
       ]);
       this.#bar.draw(timeline);
       this.#describe(timeline);

@@ -1,13 +1,13 @@
 // An event's clip, in a dialog over whatever page is open.
 
 import { h, setText } from "../dom.js";
-import { capitalised, clockTime } from "../format.js";
+import { clockTime } from "../format.js";
 import { icon } from "../icons.js";
 import { within } from "../lifetime.js";
 import { timelineLink } from "../links.js";
 import { iconButton } from "../parts/controls.js";
 import { openDialog } from "../parts/dialog.js";
-import { placeOf } from "../parts/event-summary.js";
+import { placeOf, titleOf } from "../parts/event-summary.js";
 import { now, parseTime, rfc3339, SECOND } from "../times.js";
 import { exportUrl } from "./archive.js";
 import { playbackPanel } from "./playback-panel.js";
@@ -62,7 +62,7 @@ export function playClip(first, listed, signal) {
     current = event;
     turn.abort();
     turn = within(dialog.signal);
-    setText(dialog.heading, `${capitalised(event.kind)} · ${placeOf(event)}`);
+    setText(dialog.heading, `${titleOf(event)} · ${placeOf(event)}`);
     earlier.ariaDisabled = String(!neighbour(1));
     later.ariaDisabled = String(!neighbour(-1));
     const about = h(

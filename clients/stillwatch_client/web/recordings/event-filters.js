@@ -4,13 +4,12 @@ import { h } from "../dom.js";
 import { capitalised } from "../format.js";
 import { remember } from "../links.js";
 import { field } from "../parts/controls.js";
+import { KINDS, LABELS } from "../parts/event-summary.js";
 import { select } from "../parts/forms.js";
 import { TimeField } from "../parts/time-field.js";
 import { DAY, dayAt, HOUR, now, parseTime, rfc3339 } from "../times.js";
 
-/** @typedef {{camera?: string, kind?: string, since?: string, until?: string}} Filter */
-
-const KINDS = ["motion", "lighting", "tamper", "offline", "storage"];
+/** @typedef {{camera?: string, kind?: string, label?: string, zone?: string, since?: string, until?: string}} Filter */
 
 /** @type {Map<string, {label: string, between?: () => number[]}>} */
 const PERIODS = new Map([
@@ -24,23 +23,35 @@ const PERIODS = new Map([
 ]);
 
 /**
- * @param {string[]} cameras
+ * @param {import("../types.js").Camera[]} cameras
  * @param {URLSearchParams} query
  * @param {(filter: Filter) => void} changed also called at once
  */
 export function eventFilters(cameras, query, changed) {
-  const asked = query.get("camera") ?? "";
-  const names = new Set(["", ...cameras, asked]); // a camera that was removed still has events
-  const camera = select(
-    [...names].map((name) => [name, name || "All cameras"]),
-    asked,
-    { onchange: apply },
-  );
-  const kind = select(
-    ["", ...KINDS].map((name) => [name, capitalised(name) || "All kinds"]),
-    query.get("kind") ?? "",
-    { onchange: apply },
-  );
+  /**
+   * What the address asks for is always among the choices: a camera or zone that was removed still has events.
+   * @param {string} name
+   * @param {string} any
+   * @param {string[]} values
+   * @param {(value: string) => string} shown
+   */
+  function choice(name, any, values, shown = String) {
+    const asked = query.get(name) ?? "";
+    const options = [...new Set(["", ...values, asked])];
+    return select(
+      options.map((value) => [value, shown(value) || any]),
+      asked,
+      { onchange: apply },
+    );
+  }
+  const names = cameras.map(({ name }) => name);
+  const zones = cameras.flatMap((camera) => camera.zones.map(({ name }) => name));
+  const choices = Object.entries({
+    camera: choice("camera", "All cameras", names),
+    kind: choice("kind", "All kinds", KINDS, capitalised),
+    label: choice("label", "Anything", LABELS, capitalised),
+    zone: choice("zone", "Anywhere", zones),
+  }).filter(([name, list]) => name !== "zone" || list.length > 1);
   let when = PERIODS.has(query.get("when") ?? "") ? (query.get("when") ?? "") : "";
   let between = [parseTime(query.get("since")), parseTime(query.get("until"))];
   const ends = ["From", "To"].map(
@@ -67,12 +78,13 @@ export function eventFilters(cameras, query, changed) {
   function apply() {
     between = PERIODS.get(when)?.between?.() ?? between;
     const [since, until] = between.map((time) => (Number.isFinite(time) ? rfc3339(time) : undefined));
-    const what = { camera: camera.value || undefined, kind: kind.value || undefined };
+    const what = Object.fromEntries(choices.map(([name, list]) => [name, list.value || undefined]));
     remember({ ...what, when, ...(when === "custom" && { since, until }) });
     changed({ ...what, since, until });
   }
 
   choose(when);
   const pills = h("div", { class: "pills", role: "radiogroup", "aria-label": "When" }, ...periods);
-  return h("search", { class: "filters" }, field("Camera", camera), field("Kind", kind), pills, custom);
+  const fields = choices.map(([name, list]) => field(capitalised(name), list));
+  return h("search", { class: "filters" }, ...fields, pills, custom);
 }

@@ -33,7 +33,7 @@ export class EventSearch {
   }
 
   async loadMore() {
-    const query = { ...this.#filter, limit: PAGE, cursor: this.#cursor };
+    const query = { ...this.#filter, overlapping: true, limit: PAGE, cursor: this.#cursor };
     const page = await api("events", { query, signal: this.#signal });
     if (this.#cursor === undefined) this.#follow(page.feed);
     this.#cursor = page.next;
@@ -42,13 +42,13 @@ export class EventSearch {
 
   /** @param {string} after */
   #follow(after) {
-    const { camera, kind } = this.#filter;
+    const { camera, kind, label, zone } = this.#filter;
     keepTrying(this.#signal, (signal) => {
-      const { socket, closed } = openSocket("events/live", { camera, kind, after }, signal);
+      const { socket, closed } = openSocket("events/live", { camera, kind, label, zone, after }, signal);
       socket.onmessage = ({ data }) => {
         const { position, change, event } = JSON.parse(data);
         after = position;
-        const belongs = change !== "removed" && this.#covers(parseTime(event.start));
+        const belongs = change !== "removed" && this.#covers(event);
         this.events = this.events.filter(({ id }) => id !== event.id);
         this.#merge(belongs ? [event] : []);
       };
@@ -58,12 +58,13 @@ export class EventSearch {
 
   /**
    * An event older than the pages so far waits for its own page, or the list would have a hole.
-   * @param {number} start
+   * @param {CameraEvent} event
    */
-  #covers(start) {
+  #covers({ start, end }) {
     const { since = null, until = null } = this.#filter;
-    const oldest = this.complete ? since : (this.events.at(-1)?.start ?? since);
-    return !(start < parseTime(oldest) || start >= parseTime(until));
+    const oldest = this.complete ? null : (this.events.at(-1)?.start ?? null);
+    const outside = parseTime(end) < parseTime(since) || parseTime(start) >= parseTime(until);
+    return !(outside || parseTime(start) < parseTime(oldest));
   }
 
   /** @param {CameraEvent[]} events */
