@@ -11,3 +11,6 @@ RECORDED_TRACKS: tuple[RecordedTrack, ...] = get_args(RecordedTrack)
 ORIGINALS: tuple[Originals, ...] = get_args(Originals)
 ORIGINALS_HELP = "a camera's own packets: `send` them, `keep` them at the worker until asked, `off`, or `auto`"
 SOUND_HELP = "record the camera's sound with its originals; local law may forbid it"
+DEFAULT_RING_BYTES, DEFAULT_RING_AGE_S = 10 * 10**9, 7 * 86_400.0
+RING_SIZE_HELP = "the disk that a worker may use for the originals that it keeps"
+RING_AGE_HELP = "how long a worker keeps originals"

@@ -11,6 +11,7 @@ from stillwatch_codec.frame import Chroma, Frame
 from stillwatch_codec.pyav import MICROSECOND
 
 ImageFormat = Literal["png", "jpeg"]
+THUMBNAIL_WIDTH = 480
 
 
 class Snapshot(NamedTuple):
@@ -29,7 +30,7 @@ def write_whole(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def encode_image(frame: Frame, format: ImageFormat, max_width: int | None = None) -> bytes:
+def encode_image(frame: Frame, format: ImageFormat, max_width: int | None = None, jpeg_step: int = 4) -> bytes:
     width = min(frame.format.width, max_width or frame.format.width)
     height = max(1, round(frame.format.height * width / frame.format.width))
     if format == "png":
@@ -39,7 +40,7 @@ def encode_image(frame: Frame, format: ImageFormat, max_width: int | None = None
     else:
         encoder = av.CodecContext.create("mjpeg", "w")
         encoder.pix_fmt = "yuvj420p"
-        encoder.qmin = encoder.qmax = 4
+        encoder.qmin = encoder.qmax = jpeg_step
     encoder.width, encoder.height, encoder.time_base, encoder.thread_count = width, height, MICROSECOND, 1
     # A frame's own reformat leaves a scaler behind on each thread that calls it, with a thread for every core.
     picture = VideoReformatter().reformat(

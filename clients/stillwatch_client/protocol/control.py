@@ -58,6 +58,33 @@ class Demand:
 
 
 @dataclass(frozen=True)
+class Fetch:
+    """Asks for the originals that the worker keeps of a span. `stored` has each chain that the service has packets of,
+    with their count. It takes the place of any earlier fetch.
+    """
+
+    id: str
+    start_us: int
+    end_us: int
+    stored: list[list[int]]
+
+
+@dataclass(frozen=True)
+class Fetching:
+    """In the backlog lane: so much of the fetch is still to follow. At 0 it is complete."""
+
+    id: str
+    left_bytes: int
+
+
+@dataclass(frozen=True)
+class Held:
+    """The spans of originals that the worker keeps, each a start and an end."""
+
+    spans_us: list[list[int]]
+
+
+@dataclass(frozen=True)
 class Goodbye:
     """Why the service is closing the connection."""
 
@@ -87,6 +114,7 @@ class Open:
     end_us: int = 0
     track: Track = _since_2("coded")
     detected: bool = _since_2(False)  # the worker has looked for its events
+    fetched: bool = _since_2(False)  # it was asked for, so it is recorded whatever the policy
 
 
 @dataclass(frozen=True)
@@ -106,7 +134,9 @@ class Gap:
     track: Track = _since_2("coded")
 
 
-Control: TypeAlias = Hello | Welcome | Configure | Detect | Demand | Goodbye | Report | Open | End | Gap
+Control: TypeAlias = (
+    Hello | Welcome | Configure | Detect | Demand | Fetch | Fetching | Held | Goodbye | Report | Open | End | Gap
+)
 
 _TYPES = {kind.__name__.lower(): kind for kind in get_args(Control)}
 

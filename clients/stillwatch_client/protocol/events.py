@@ -16,7 +16,7 @@ _Box = tuple[float, float, float, float]
 
 
 class EventReport(BaseModel):
-    """Its kind and start name the event. A later report has a later `last_us`, or says more."""
+    """Its kind and start name the event. Until it has ended, `last_us` is the time of the report."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 

@@ -50,20 +50,20 @@ class StagingFolder:
                 self._seal_pieces(self._orphans[0], whole)
                 del self._orphans[0]
 
-    def seal(self, name: str, summary: Summary) -> None:
-        """Seals a finished draft as it is."""
+    def seal(self, name: str, summary: Summary) -> list[Summary]:
+        """Seals a finished draft as it is. Like `seal_pieces`, it returns the new segments."""
         with self._lock:
             self.seal_orphans()
             if self._sealed_to.get(summary.chain, 0) > summary.first:
-                self._seal_pieces(self._folder / name, whole)
-            else:
-                self._move_in(self._folder / name, summary)
+                return self._seal_pieces(self._folder / name, whole)
+            self._move_in(self._folder / name, summary)
+            return [summary]
 
-    def seal_pieces(self, name: str, choose: Callable[[SegmentReader], list[range]]) -> None:
+    def seal_pieces(self, name: str, choose: Callable[[SegmentReader], list[range]]) -> list[Summary]:
         """Seals the chosen frames of a draft, which need not be finished, and lets the rest go."""
         with self._lock:
             self.seal_orphans()
-            self._seal_pieces(self._folder / name, choose)
+            return self._seal_pieces(self._folder / name, choose)
 
     def discard(self, name: str) -> None:
         (self._folder / name).unlink(missing_ok=True)
@@ -83,7 +83,8 @@ class StagingFolder:
         disk.sync(self._store.folder)
         return folder
 
-    def _seal_pieces(self, draft: Path, choose: Callable[[SegmentReader], list[range]]) -> None:
+    def _seal_pieces(self, draft: Path, choose: Callable[[SegmentReader], list[range]]) -> list[Summary]:
+        sealed = []
         if draft.exists():
             reader = SegmentReader(draft)
             if reader.damage and not isinstance(reader.damage, CutShort):
@@ -94,8 +95,10 @@ class StagingFolder:
                     summary = reader.copy(rest, self._store.camera, chunks.append)
                     self.write("piece", 0, chunks)
                     self._move_in(self._folder / "piece", summary)
+                    sealed.append(summary)
         self._write_head()
         draft.unlink(missing_ok=True)
+        return sealed
 
     def _move_in(self, file: Path, summary: Summary) -> None:
         entry = Sealed.after(self._head, summary.start_us, file)

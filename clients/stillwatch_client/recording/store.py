@@ -18,7 +18,7 @@ STAGING_PREFIX = "desk-"  # the name on disk since version 1
 DRAFT_SUFFIX = ".open"
 
 _PER_FOLDER = 1000
-_NAME = re.compile(r"([0-9]{9,})-([0-9]{8}T[0-9]{6}Z)-([0-9a-f]{32})\.(stw|gone)")
+_NAME = re.compile(r"([0-9]{9,})-([0-9]{8}T[0-9]{6}Z)-([0-9a-f]{32})\.(stw|gone|quiet)")
 _HEAD = re.compile(rb"stillwatch-head 1 ([0-9]{1,18}) ([0-9a-f]{32})\n")
 
 
@@ -36,7 +36,7 @@ class Sealed(NamedTuple):
     number: int
     stamp: str
     link: str
-    gone: bool = False  # retention has left an empty file in its place
+    suffix: str = "stw"  # retention leaves an empty file in its place: "gone", or "quiet" if it went before its time
 
     @staticmethod
     def after(head: Head, start_us: int, file: Path) -> "Sealed":
@@ -45,8 +45,12 @@ class Sealed(NamedTuple):
     @property
     def path(self) -> str:
         """Within the camera's folder."""
-        name = f"{self.number:09d}-{self.stamp}-{self.link}.{'gone' if self.gone else 'stw'}"
+        name = f"{self.number:09d}-{self.stamp}-{self.link}.{self.suffix}"
         return f"{self.number // _PER_FOLDER:06d}/{name}"
+
+    @property
+    def gone(self) -> bool:
+        return self.suffix != "stw"
 
     @property
     def head(self) -> Head:
@@ -107,10 +111,10 @@ class SegmentStore:
             if name.endswith(DRAFT_SUFFIX)
         ]
 
-    def retire(self, path: str) -> None:
+    def retire(self, path: str, quiet: bool = False) -> None:
         """Removes a segment and leaves its link, so that `verify` can tell retention from loss."""
         file = self.folder / path
-        stub = file.with_suffix(".gone")
+        stub = file.with_suffix(".quiet" if quiet else ".gone")
         if not file.exists():
             return
         try:
@@ -142,5 +146,5 @@ class SegmentStore:
     def _listed(self, folder: str) -> list[Sealed]:
         matches = filter(None, map(_NAME.fullmatch, disk.names_in(self.folder / folder)))
         # If a crash has left both a stub and its segment, the segment sorts later and wins.
-        found = {(int(match[1]), match[2], match[3]): match[4] == "gone" for match in matches}
-        return [Sealed(*identity, gone) for identity, gone in found.items()]
+        found = {(int(match[1]), match[2], match[3]): match[4] for match in matches}
+        return [Sealed(*identity, suffix) for identity, suffix in found.items()]

@@ -29,7 +29,7 @@ class StoreCheck:
             yield from self._missing(before.number, entry.number)
             if entry.number == before.number:
                 yield f"{self._file(entry)}: another segment has the same number"
-            elif entry.gone and oldest and oldest.stamp < entry.stamp and self._file(oldest).exists():
+            elif entry.suffix == "gone" and oldest and oldest.stamp < entry.stamp and self._file(oldest).exists():
                 yield f"{self._file(entry)}: removed, but not by retention, which takes the oldest first"
             elif not entry.gone:
                 yield from self._check(entry, before if before.number == entry.number - 1 else None)

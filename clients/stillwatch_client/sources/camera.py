@@ -63,7 +63,7 @@ class CameraSource(Source):
                 raise item
             if item is not None:
                 return item
-            heard = time.monotonic()
+            heard, began = time.monotonic(), max(began, self._worked_s)
             if heard - began > _PATIENCE * self._silence_s:
                 raise self._trouble(f"the camera sends data, but no whole picture for {heard - began:.0f} s")
         return None

@@ -1,6 +1,7 @@
 """Cameras that speak RTSP, or MJPEG over HTTP."""
 
 import errno
+import time
 from collections.abc import Generator, Iterator
 from contextlib import nullcontext
 
@@ -10,11 +11,13 @@ from av.container import InputContainer
 from stillwatch_client.sources.address import CameraUrl
 from stillwatch_client.sources.camera import SILENCE_S, CameraSource
 from stillwatch_client.sources.decoding import LiveDecoder, watch_losses
+from stillwatch_client.sources.packetiser import Packetiser, has_originals
 from stillwatch_codec.frame import Frame
 
 SCHEMES = ("rtsp", "rtsps", "http", "https")
 
 _LONGEST_RTSP_LOGIN = 127  # FFmpeg cuts off the rest, and the camera then blames the password
+_ALIVE_S = 0.25  # telling the watching thread of every packet would cost more than reading it
 _STILLS = ("image2", "jpeg_pipe", "png_pipe")
 _CLOSED = "the camera closed the connection"
 _CAUSES: dict[type[av.FFmpegError], str] = {
@@ -33,6 +36,8 @@ _CAUSES: dict[type[av.FFmpegError], str] = {
 
 
 class NetworkSource(CameraSource):
+    is_network_camera = True
+
     def __init__(
         self, url: CameraUrl, username: str | None = None, password: str | None = None, silence_s: float = SILENCE_S
     ) -> None:
@@ -81,7 +86,7 @@ class NetworkSource(CameraSource):
     def _open(self, url: str) -> InputContainer:
         options = {
             "rtsp_transport": "udp" if self._udp else "tcp",
-            "allowed_media_types": "video",
+            "allowed_media_types": "video+audio" if self.takes_sound else "video",
             "protocol_whitelist": "tcp,tls,udp,rtp,http,https,crypto",  # a playlist must not name local files
             "http_proxy": "",  # or the environment's proxy is sent the camera's password
             "tls_verify": "0",  # cameras sign their own certificates
@@ -98,15 +103,32 @@ class NetworkSource(CameraSource):
     def _frames(self, container: InputContainer) -> Iterator[Frame | None]:
         if not container.streams.video or container.streams.video[0].codec_context is None:
             raise self._trouble("the stream holds no video that can be decoded")
+        if self.tap and has_originals(container):
+            return (yield from self._originals(container))
         stream = container.streams.video[0]
         # FFmpeg makes up the stamps of a stream of JPEGs.
         decoder = LiveDecoder(stream, trust_stamps=container.format.name not in ("mpjpeg", "mjpeg"))
         with watch_losses() if self._udp else nullcontext(lambda: False) as lost:
             for packet in container.demux(stream):
                 self.bytes_received += packet.size
-                yield from decoder.decode(packet, after_loss=lost())
+                if self.wants_pictures:
+                    yield from decoder.decode(packet, after_loss=lost())
+                else:
+                    self._worked_s = time.monotonic()
+                    yield None
         if container.format.name in _STILLS:
             raise self._trouble("this address gives one picture, not a stream")
+
+    def _originals(self, container: InputContainer) -> Iterator[None]:
+        packetiser, alive_s = Packetiser(container, self.takes_sound), 0.0
+        with watch_losses() if self._udp else nullcontext(lambda: False) as lost:
+            for packet in container.demux(packetiser.streams):
+                self.bytes_received += packet.size
+                is_video = packet.stream is packetiser.streams[0]
+                self._give_originals(packetiser.take(packet, is_video and lost()))
+                if is_video and time.monotonic() - alive_s > _ALIVE_S:
+                    alive_s = time.monotonic()
+                    yield None
 
 
 def _login_bytes(url: str) -> int:

@@ -1,65 +1,22 @@
-"""Drains a source on its own thread, so that a slow encoder or link costs frames and never delay."""
+"""The pictures that wait for an encoder, so that a slow encoder or link costs frames and never delay."""
 
 import asyncio
 import threading
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 
-from stillwatch_client.sources import Source, SourceError
 from stillwatch_codec.frame import Frame
 
 _DEPTH = 8  # cameras deliver in bursts
 _STALE_US = 300_000
 
 
-class Capture:
-    def __init__(self, source: Source, max_fps: float | None) -> None:
-        self._source = source
+class FrameRateLimit:
+    def __init__(self, max_fps: float | None) -> None:
         self._interval_us = round(1_000_000 / max_fps) if max_fps else 0
         self._due_us = 0
-        self._waiting: deque[Frame | Exception] = deque()
-        self._guard = threading.Lock()
-        self._arrived = asyncio.Event()
-        self.frames_read = 0
-        self.frames_dropped = 0
 
-    def start(self) -> None:
-        loop = asyncio.get_running_loop()
-
-        def wake() -> None:
-            with suppress(RuntimeError):  # the loop has closed
-                loop.call_soon_threadsafe(self._arrived.set)
-
-        threading.Thread(target=self._read, args=(wake,), name="capture", daemon=True).start()
-
-    async def next(self) -> Frame | SourceError:
-        while not self._waiting:
-            await self._arrived.wait()
-            self._arrived.clear()
-        with self._guard:
-            item = self._waiting.popleft()
-        if isinstance(item, Frame | SourceError):
-            return item
-        raise item
-
-    def _read(self, wake: Callable[[], None]) -> None:
-        def put(item: Frame | Exception) -> None:
-            with self._guard:
-                self._waiting.append(item)
-                while len(self._waiting) > _DEPTH or _is_stale(self._waiting[0], item):
-                    self.frames_dropped += isinstance(self._waiting.popleft(), Frame)
-            wake()
-
-        try:
-            for frame in self._source.stream(on_trouble=put):
-                self.frames_read += 1
-                if self._is_due(frame.time_us or 0):
-                    put(frame)
-        except Exception as error:
-            put(error)
-
-    def _is_due(self, time_us: int) -> bool:
+    def admits(self, time_us: int) -> bool:
         """Keeps the average rate, although the camera's frames fall a little before or after the beat."""
         if time_us < self._due_us - self._interval_us // 4:
             return False
@@ -67,6 +24,33 @@ class Capture:
         return True
 
 
-def _is_stale(item: Frame | Exception, newest: Frame | Exception) -> bool:
-    both_frames = isinstance(item, Frame) and isinstance(newest, Frame)
-    return both_frames and getattr(newest, "time_us", 0) - getattr(item, "time_us", 0) > _STALE_US
+class Capture:
+    """Make it on the event loop. Any thread may `put` a picture, or None where the pictures break off."""
+
+    def __init__(self, max_fps: float | None) -> None:
+        self.frames_dropped = 0
+        self._limit = FrameRateLimit(max_fps)
+        self._waiting: deque[Frame | None] = deque()
+        self._guard = threading.Lock()
+        self._loop, self._arrived = asyncio.get_running_loop(), asyncio.Event()
+
+    def put(self, item: Frame | None) -> None:
+        if item and not self._limit.admits(item.time_us or 0):
+            return
+        with self._guard:
+            self._waiting.append(item)
+            while len(self._waiting) > _DEPTH or _is_stale(self._waiting[0], item):
+                self.frames_dropped += self._waiting.popleft() is not None
+        with suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(self._arrived.set)
+
+    async def next(self) -> Frame | None:
+        while not self._waiting:
+            await self._arrived.wait()
+            self._arrived.clear()
+        with self._guard:
+            return self._waiting.popleft()
+
+
+def _is_stale(item: Frame | None, newest: Frame | None) -> bool:
+    return bool(item and newest and (newest.time_us or 0) - (item.time_us or 0) > _STALE_US)

@@ -5,8 +5,8 @@ import hashlib
 import os
 from pathlib import Path
 
-from stillwatch_client.common.tracks import ORIGINALS, ORIGINALS_HELP, SOUND_HELP
-from stillwatch_client.common.units import parse_size, positive
+from stillwatch_client.common.tracks import ORIGINALS, ORIGINALS_HELP, RING_AGE_HELP, RING_SIZE_HELP, SOUND_HELP
+from stillwatch_client.common.units import parse_duration, parse_size, positive
 from stillwatch_client.terminal.codec_flags import add_codec_flags, flag_type, settings_from
 from stillwatch_client.terminal.logs import start_logging
 from stillwatch_client.uplinks import TRANSPORTS, Endpoint
@@ -28,6 +28,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--user", help="the camera's user name; its password is read from STILLWATCH_CAMERA_PASSWORD")
     add("--spool", type=Path, metavar="DIR", help="where video waits in an outage (default: under ~/.local/state)")
     add("--spool-size", type=flag_type(parse_size), default="1GB", metavar="SIZE", help="default: %(default)s")
+    add(
+        "--ring-size",
+        type=flag_type(parse_size),
+        default="10GB",
+        metavar="SIZE",
+        help=f"{RING_SIZE_HELP} (default: 10GB)",
+    )
+    add(
+        "--ring-age",
+        type=flag_type(parse_duration),
+        default="7d",
+        metavar="TIME",
+        help=f"{RING_AGE_HELP} (default: 7d)",
+    )
     add_codec_flags(parser)
 
 
@@ -43,6 +57,7 @@ def run(args: argparse.Namespace) -> int:
     password = os.environ.get("STILLWATCH_CAMERA_PASSWORD")
     start_logging("info")
     tracks = {"sub_source": args.sub_source, "originals": args.originals, "sound": args.sound}
+    tracks |= {"ring_bytes": args.ring_size, "ring_age_s": args.ring_age}
     Job(args.source, args.user, password, endpoint, settings, spool, args.spool_size, args.fps, **tracks).run()
     return 0
 

@@ -8,10 +8,12 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
-from stillwatch_client.common.tracks import Originals
+from stillwatch_client.common.tracks import DEFAULT_RING_AGE_S, DEFAULT_RING_BYTES, Originals
 from stillwatch_client.sources import open_source
 from stillwatch_client.terminal.progress import compile_progress
 from stillwatch_client.uplinks import Endpoint
+from stillwatch_client.worker.plan import Wishes
+from stillwatch_client.worker.worker import Worker
 from stillwatch_codec.settings import Settings
 
 
@@ -28,6 +30,8 @@ class Job:
     sub_source: str | None = field(default=None, repr=False)
     originals: Originals = "auto"
     sound: bool = False
+    ring_bytes: int = DEFAULT_RING_BYTES
+    ring_age_s: float = DEFAULT_RING_AGE_S
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -37,13 +41,18 @@ class Job:
         fields = json.loads(text)
         return Job(**fields | {"endpoint": Endpoint(**fields["endpoint"]), "settings": Settings(**fields["settings"])})
 
+    def worker(self) -> Worker:
+        source = open_source(self.source, username=self.user, password=self.password)
+        sub = open_source(self.sub_source, username=self.user, password=self.password) if self.sub_source else None
+        wishes = Wishes(self.originals, self.sound, self.ring_bytes, self.ring_age_s)
+        spool = Path(self.spool)
+        return Worker(source, self.endpoint, self.settings, spool, self.spool_bytes, self.max_fps, sub, wishes)
+
     def run(self) -> None:
         """Until SIGINT or SIGTERM."""
-        from stillwatch_client.worker.worker import Worker
 
         async def work() -> None:
-            source = open_source(self.source, username=self.user, password=self.password)
-            worker = Worker(source, self.endpoint, self.settings, Path(self.spool), self.spool_bytes, self.max_fps)
+            worker = self.worker()
             on_stop_signal(worker.stop)
             await worker.run()
 

@@ -121,6 +121,7 @@ async def remove_camera(_: Admin, name: KnownCamera, store: StoreDep, auth: Auth
         raise HTTPException(409, f"{name} is set in the configuration or on the command line: remove it there")
     await auth.revoke_tokens(lambda token: token.camera == name)
     await store.cameras.remove(name)
+    await store.fetches.forget(name)
     await snapshots.forget(name)
 
 

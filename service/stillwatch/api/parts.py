@@ -8,6 +8,7 @@ from fastapi.requests import HTTPConnection
 from stillwatch.api.sockets import Connections
 from stillwatch.archive.catalogue import Catalogue
 from stillwatch.archive.disk_monitor import DiskMonitor
+from stillwatch.archive.fetcher import FetchRequests
 from stillwatch.archive.playback import Playback
 from stillwatch.auth.authority import Authority
 from stillwatch.calls.hub import Calls
@@ -39,3 +40,4 @@ LiveDep = Annotated[Live, _handed("live")]
 SnapshotsDep = Annotated[Snapshots, _handed("snapshots")]
 CallsDep = Annotated[Calls, _handed("calls")]
 LocalUrlDep = Annotated[str, _handed("local_url")]
+FetchRequestsDep = Annotated[FetchRequests, _handed("fetch_requests")]

@@ -16,10 +16,12 @@ from stillwatch.api.pictures import Width
 from stillwatch.archive import timeline
 from stillwatch.archive.export import Exporter, Mp4Exporter, OutputBuffer, StwExporter, exported
 from stillwatch.archive.playback import Playback
-from stillwatch.archive.recorder import policy_of
+from stillwatch.archive.policy import policy_of
 from stillwatch.runtime.threads import in_thread
+from stillwatch.store.cameras import Camera
 from stillwatch_client.common.names import CAMERA_NAME
 from stillwatch_client.common.times import SECOND_US, to_rfc3339
+from stillwatch_client.common.tracks import RECORDED_TRACKS
 from stillwatch_client.media.images import ImageFormat, encode_image
 from stillwatch_client.recording.gaps import Reason, gaps_of
 from stillwatch_client.recording.reader import SegmentReader
@@ -83,6 +85,7 @@ async def get_timeline(
     name: RecordedCamera,
     config: ConfigDep,
     catalogue: CatalogueDep,
+    state: StoreDep,
     start: Instant,
     end: Instant,
     buckets: Annotated[int, Query(ge=1, le=10_000)] = 1000,
@@ -92,6 +95,8 @@ async def get_timeline(
         raise HTTPException(400, f"a timeline covers at most {MAX_TIMELINE_DAYS} days")
     store = catalogue.store(name)
     segments = await catalogue.around(store, start, end)
+    camera = await state.cameras.get(name) or Camera(name=name)
+    policies = [policy_of(camera, track, config.recording) for track in RECORDED_TRACKS]
 
     def describe() -> Timeline:
         gaps = [gap for gap in gaps_of(store) if gap.start_us <= end and start <= gap.end_us]
@@ -103,7 +108,7 @@ async def get_timeline(
             activity=timeline.activity(segments, start, end, buckets),
             earlier=None if earlier is None else to_rfc3339(earlier),
             later=None if later is None else to_rfc3339(later),
-            recording="events" if policy_of(name, config.recording) else "continuous",
+            recording="events" if all(policies) else "continuous",
         )
 
     return await in_thread(describe)

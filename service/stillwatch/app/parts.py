@@ -12,6 +12,7 @@ from stillwatch.api.routes import create_app
 from stillwatch.api.sockets import Connections
 from stillwatch.archive.catalogue import Catalogue
 from stillwatch.archive.disk_monitor import DiskMonitor
+from stillwatch.archive.fetcher import Fetcher, FetchRequests
 from stillwatch.archive.playback import Playback
 from stillwatch.archive.recorder import Recorder
 from stillwatch.archive.retention import Retention
@@ -48,8 +49,10 @@ class Service:
         self.background, self.sessions = Background(), Background()
         self.auth = Authority(store.accounts, config)
         self.connections = Connections(self.auth, config.limits.connections)
-        self.ingest = Ingest(store, config.limits, WorkerEvents(store, config.data).receiver)
         self._build_archive()
+        worker_events = WorkerEvents(store, config.data, self.fetch_requests.event_ended)
+        self.ingest = Ingest(store, config.limits, worker_events.receiver)
+        self.fetcher = Fetcher(store, self.ingest, self.catalogue)
         self._build_live_view()
         self.detection = EventDetection(store, config.data)
         # The recorder is last, so that a chain's events are known when it chooses what to keep.
@@ -66,6 +69,7 @@ class Service:
             catalogue=self.catalogue,
             monitor=self.monitor,
             playback=self.playback,
+            fetch_requests=self.fetch_requests,
             live=self.live,
             snapshots=self.snapshots,
             calls=self.calls,
@@ -76,8 +80,9 @@ class Service:
         self.catalogue = Catalogue(config.data, store.segments)
         self.monitor = DiskMonitor(self.catalogue.root, store.events)
         self.playback = Playback(self.catalogue)
+        self.fetch_requests = FetchRequests(config.recording, store, self.catalogue)
         self.recorder = Recorder(config.recording, store, self.catalogue, self.monitor)
-        self.retention = Retention(config.recording, store.leases, self.catalogue, self.monitor)
+        self.retention = Retention(config.recording, store, self.catalogue, self.monitor)
 
     def _build_live_view(self) -> None:
         config, store, fps = self.config, self.store, self.config.live.fps
@@ -103,6 +108,7 @@ class Service:
             await serve_receivers(config, store, self.identity, self.background)
             for work in (
                 self.retention.run,
+                self.fetcher.run,
                 store.events.complete_indexes,
                 self.snapshots.answer_replicas,
                 partial(watch_for_offline, store, self.identity, config.events.offline_after),

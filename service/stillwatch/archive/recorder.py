@@ -5,18 +5,20 @@ import time
 from contextlib import suppress
 from functools import partial
 from typing import cast
+from weakref import WeakValueDictionary
 
 from stillwatch.archive.catalogue import Catalogue
 from stillwatch.archive.disk_monitor import DiskMonitor
-from stillwatch.archive.finaliser import AroundEvents, SegmentFinaliser
+from stillwatch.archive.finaliser import SegmentFinaliser
+from stillwatch.archive.policy import AroundEvents, policy_of
 from stillwatch.archive.write_lease import WriteLease
 from stillwatch.config.schema import Recording
 from stillwatch.ingest.stream import Stream
 from stillwatch.ingest.subscriber import Subscriber
 from stillwatch.runtime.threads import in_thread
 from stillwatch.store import Store, StoreError
+from stillwatch.store.cameras import Camera
 from stillwatch.store.leases import Lease, LeaseLost
-from stillwatch_client.common.times import SECOND_US
 from stillwatch_client.common.tracks import RECORDED_TRACKS, RecordedTrack
 from stillwatch_client.media.gop import ChainState
 from stillwatch_client.media.packet import Packet
@@ -176,19 +178,23 @@ class Recorder:
     def __init__(self, settings: Recording, store: Store, catalogue: Catalogue, monitor: DiskMonitor) -> None:
         self._settings, self._leases, self._events = settings, store.leases, store.events
         self._catalogue, self._monitor = catalogue, monitor
+        self._streams = WeakValueDictionary[str, Stream]()  # any one of each camera's
         self._write_leases: dict[tuple[str, RecordedTrack], tuple[Lease, WriteLease]] = {}
 
     def subscribe(self, stream: Stream) -> Subscriber | None:
+        self._streams[stream.lease.camera] = stream
         return _Recording(self, stream) if stream.track in RECORDED_TRACKS else None
 
-    async def open(self, lease: Lease, chain: int, index: int, track: RecordedTrack = "coded") -> ChainRecorder:
+    async def open(
+        self, lease: Lease, chain: int, index: int, track: RecordedTrack = "coded", fetched: bool = False
+    ) -> ChainRecorder:
         write_lease = self._write_lease(lease, track)
         try:
             await write_lease.seal_orphans()
         except OSError as error:
             await self._monitor.report_failure(error)  # live view needs no disk, and each sync tries again
         held = await self._catalogue.end_of_chain(write_lease.store, chain)
-        policy = policy_of(lease.camera, self._settings)
+        policy = partial(self._policy, lease.camera, track, fetched)
         finaliser = SegmentFinaliser(write_lease, self._catalogue, self._events, policy, chain)
         return ChainRecorder(write_lease, finaliser, chain, index, held)
 
@@ -200,6 +206,11 @@ class Recorder:
             await self._monitor.report_failure(error)
             if not disk.is_full(error):
                 raise
+
+    def _policy(self, name: str, track: RecordedTrack, fetched: bool) -> AroundEvents | None:
+        """As the camera is set now, since a chain can last for days."""
+        stream = self._streams.get(name)
+        return None if fetched else policy_of(stream.camera if stream else Camera(name=name), track, self._settings)
 
     def _write_lease(self, lease: Lease, track: RecordedTrack) -> WriteLease:
         known = self._write_leases.get((lease.camera, track))
@@ -219,7 +230,9 @@ class _Recording(Subscriber):
         self._chain: ChainRecorder | None = None
 
     async def open(self, opening: Open) -> None:
-        self._chain = await self._recorder.open(self._stream.lease, opening.chain, opening.index, self._track)
+        self._chain = await self._recorder.open(
+            self._stream.lease, opening.chain, opening.index, self._track, opening.fetched
+        )
         if opening.index and (restored := await in_thread(self._chain.restore)):
             self._stream.resume(*restored)
 
@@ -240,10 +253,3 @@ class _Recording(Subscriber):
 
     async def gap(self, start_us: int, end_us: int) -> None:
         await self._recorder.gap(self._stream.lease, start_us, end_us, self._track)
-
-
-def policy_of(camera: str, settings: Recording) -> AroundEvents | None:
-    """None if the camera is recorded all the time."""
-    if settings.mode == "continuous" or camera in settings.always:
-        return None
-    return AroundEvents(round(settings.before * SECOND_US), round(settings.after * SECOND_US))

@@ -7,11 +7,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stillwatch.config import notifications, values
-from stillwatch_client.common.tracks import ORIGINALS, ORIGINALS_HELP, SOUND_HELP, Originals
+from stillwatch_client.common.tracks import (
+    ORIGINALS,
+    ORIGINALS_HELP,
+    RING_AGE_HELP,
+    RING_SIZE_HELP,
+    SOUND_HELP,
+    Originals,
+)
 from stillwatch_client.common.units import positive
 from stillwatch_client.rtc.network import IceServer, Network, parse_ports
 from stillwatch_codec.errors import SettingsError
 from stillwatch_codec.settings import Settings
+
+_MODE = values.one_of("events", "continuous")
 
 
 class Option(NamedTuple):
@@ -68,14 +77,32 @@ class Mqtt:
 
 
 @dataclass(frozen=True)
+class TrackRecording:
+    mode: str | None = option(None, "recording.mode for this track", _MODE)
+    keep: float | None = option(None, "recording.keep for this track", values.duration)
+
+
+@dataclass(frozen=True)
 class Recording:
-    mode: str = option("events", "record around `events`, or `continuous`", values.one_of("events", "continuous"))
+    mode: str | None = option(None, "keep only what is around `events`, or all of it: `continuous`", _MODE)
+    quiet: float = option("1d", "with no mode given, how long video outside events is kept", values.duration)
     always: tuple[str, ...] = option("", "cameras that are recorded all the time, whatever the mode", values.words)
     before: float = option("5s", "how much is kept before an event", values.duration)
     after: float = option("5s", "how much is kept after an event", values.duration)
     keep: float = option("30d", "recordings older than this are removed", values.duration)
     size: int = option("50GB", "the oldest recordings are removed when all together take more", values.size)
     free: int = option("1GB", "the oldest recordings are removed when less disk than this is free", values.size)
+    coded: TrackRecording = field(default_factory=TrackRecording)
+    original: TrackRecording = field(default_factory=TrackRecording)
+    fetch_events: tuple[str, ...] = option(
+        "", "cameras whose workers are asked for each event's original", values.words
+    )
+
+
+@dataclass(frozen=True)
+class Ring:
+    size: int = option("10GB", RING_SIZE_HELP, values.size)
+    age: float = option("7d", RING_AGE_HELP, values.duration)
 
 
 @dataclass(frozen=True)
@@ -165,6 +192,7 @@ class Config:
     webhook: Webhook = field(default_factory=Webhook)
     mqtt: Mqtt = field(default_factory=Mqtt)
     recording: Recording = field(default_factory=Recording)
+    ring: Ring = field(default_factory=Ring)
     live: LiveView = field(default_factory=LiveView)
     calls: CallLab = field(default_factory=CallLab)
     webrtc: WebRtc = field(default_factory=WebRtc)

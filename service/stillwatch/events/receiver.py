@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import logging
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,23 +29,25 @@ _MAX_AHEAD_US = 86_400 * SECOND_US
 
 
 class WorkerEvents:
-    def __init__(self, store: Store, data: Path) -> None:
-        self._store, self._data = store, data
+    def __init__(self, store: Store, data: Path, ended: Callable[[Event], Awaitable[None]]) -> None:
+        self._store, self._data, self._ended = store, data, ended
         self._turns = defaultdict[str, asyncio.Lock](asyncio.Lock)  # live and backlog may speak of the same event
 
     def receiver(self, lease: Lease, stored: Callable[[int, int], None]) -> "_Receiver":
         return _Receiver(self, lease, stored)
 
-    async def write(self, lease: Lease, report: EventReport, jpeg: bytes = b"") -> None:
+    async def write(self, lease: Lease, report: EventReport, jpeg: bytes = b"", cut_short: bool = False) -> None:
         id = hashlib.sha256(f"{lease.camera} {report.kind} {report.start_us}".encode()).hexdigest()[:16]
         async with self._turns[lease.camera]:
             known = await self._store.events.get(id) or Event(lease.camera, report.kind, report.start_us, id=id)
-            event = _merged(known, report)
-            if jpeg and (report.last_us >= known.last_us or not known.has_thumbnail):
+            event = _merged(known, report, cut_short)
+            if jpeg:
                 objects = tuple(LabelledBox(*each) for each in report.objects if each[0] in LABELS)
                 has_thumbnail = await self._save_thumbnail(lease, id, jpeg) or known.has_thumbnail
                 event = replace(event, boxes=report.boxes, objects=objects, has_thumbnail=has_thumbnail)
             await self._store.events.save(event, lease)
+        if event.end_us is not None and (report.ended or cut_short):
+            await self._ended(event)
 
     async def _save_thumbnail(self, lease: Lease, id: str, jpeg: bytes) -> bool:
         await self._store.leases.write(lease, [])  # an old owner must not replace a newer one
@@ -81,7 +83,7 @@ class _Receiver:
         """Its worker may have died, so what the chain left open ends. A later report opens it again."""
         chain, reports, self._chain, self._open = self._chain, self._open, None, {}
         for report in reports.values():
-            await self._events.write(self._lease, report.model_copy(update={"ended": True}))
+            await self._events.write(self._lease, report, cut_short=True)
         if finished and chain is not None:
             self._stored(chain, WHOLE_CHAIN)
 
@@ -103,15 +105,15 @@ class _Receiver:
         self._stored(self._chain, self._count)
 
 
-def _merged(known: Event, report: EventReport) -> Event:
+def _merged(known: Event, report: EventReport, cut_short: bool) -> Event:
     event = replace(
         known,
         zones=tuple(dict.fromkeys([*known.zones, *report.zones])),
         labels=tuple(label for label in LABELS if label in known.labels or label in report.labels),
     )
-    if report.last_us < known.last_us or (report.last_us == known.end_us and not report.ended):
+    if not report.ended and (report.last_us < known.last_us or report.last_us == known.end_us):
         return event
-    end_us = report.last_us if report.ended else None
+    end_us = report.last_us if report.ended or cut_short else None
     return replace(
         event, end_us=end_us, active_us=report.last_us, boxes=known.boxes or report.boxes, detail=report.detail or None
     )

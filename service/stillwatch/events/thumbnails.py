@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-from stillwatch_client.media.images import encode_image, write_whole
+from stillwatch_client.media.images import THUMBNAIL_WIDTH, encode_image, write_whole
 from stillwatch_codec.frame import Frame
-
-WIDTH = 480
 
 
 def thumbnail_path(data: Path, event_id: str) -> Path:
@@ -13,4 +11,4 @@ def thumbnail_path(data: Path, event_id: str) -> Path:
 
 
 def write_thumbnail(data: Path, event_id: str, picture: Frame) -> None:
-    write_whole(thumbnail_path(data, event_id), encode_image(picture, "jpeg", WIDTH))
+    write_whole(thumbnail_path(data, event_id), encode_image(picture, "jpeg", THUMBNAIL_WIDTH))

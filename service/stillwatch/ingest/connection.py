@@ -25,7 +25,9 @@ from stillwatch_client.protocol.control import (
     Demand,
     Detect,
     End,
+    Fetching,
     Gap,
+    Held,
     Open,
     Report,
     Welcome,
@@ -79,6 +81,9 @@ class Connection:
     ) -> None:
         self.lease, self.stats = lease, stats
         self.closed = asyncio.Event()
+        self.told: dict[type, Control] = {}  # the latest of each type
+        self.held: Held | None = None
+        self.fetching: Fetching | None = None
         self._link, self._store, self._limits = link, store, limits
         tracks: tuple[Track, ...] = ("coded", "original", "sub") if stats.version > 1 else ("coded",)
         self.live = {track: Stream(lease, track, limits.pixels, self._note_stored, load) for track in tracks}
@@ -97,7 +102,6 @@ class Connection:
         self._backlog_queue = asyncio.Queue[list[Record]]()
         self._received = self._backlog_done = 0
         self._stored: dict[int, int] = {}
-        self._told: dict[type, Control] = {}
         self._heartbeat_s = _IDLE_HEARTBEAT_S
         self._acknowledged_s = time.monotonic()
         self._listening_since_s: float | None = None
@@ -117,6 +121,12 @@ class Connection:
         """Call it when a subscriber has begun to wait, so that the worker hears of that at once."""
         self._should_tick.set()
 
+    async def tell(self, control: Control) -> None:
+        """Unless it is what the worker was last told."""
+        if self.told.get(type(control)) != control:
+            self.told[type(control)] = control
+            await self._link.send(control_message(control))
+
     async def hand_over(self) -> None:
         self._replaced.set()
         await self.closed.wait()
@@ -127,9 +137,9 @@ class Connection:
         for stream in self.live.values():
             for subscriber in stream.subscribers:
                 await subscriber.connected()
-        privacy = self._told[Configure] = _privacy(camera)
+        privacy = self.told[Configure] = _privacy(camera)
         await self._link.send(control_message(Welcome(self.stats.version, now_us(), privacy.privacy)))
-        await self._tell(camera)
+        await self._configure(camera)
         log.info("%s: a worker has connected", camera.name)
         await race(
             self._read(),
@@ -167,8 +177,10 @@ class Connection:
                     raise ProtocolError(f"more than {BACKLOG_WINDOW} backlog messages are outstanding")
                 self.stats.backlog_bytes += len(body)
                 self._backlog_queue.put_nowait(readers[kind].feed(body))
-            elif kind == Kind.CONTROL and isinstance(report := unpack_control(body), Report):
-                self.stats.report = report
+            elif kind == Kind.CONTROL and isinstance(control := unpack_control(body), Report):
+                self.stats.report = control
+            elif kind == Kind.CONTROL and isinstance(control, Held):
+                self.held = control
 
     async def _receive(self) -> bytes:
         self._listening_since_s = time.monotonic()
@@ -221,7 +233,7 @@ class Connection:
         receiver, is_open = self._backlog["coded"], False
         while True:
             batch: list[Record] = []
-            for record in await self._backlog_queue.get():
+            for record in (records := await self._backlog_queue.get()):
                 if isinstance(record, Open | Gap) and (following := self._backlog.get(record.track)) is not receiver:
                     if following is None or is_open:
                         raise ProtocolError(f"the backlog cannot take the {record.track} track here")
@@ -229,7 +241,8 @@ class Connection:
                     receiver, batch = following, []
                 is_open = isinstance(record, Open) or (is_open and not isinstance(record, End))
                 batch.append(record)
-            await receiver.take(batch)
+            await receiver.take([record for record in batch if not isinstance(record, Fetching)])
+            self.fetching = next((record for record in records[::-1] if isinstance(record, Fetching)), self.fetching)
             self._backlog_done += 1
             if self._backlog_queue.empty() or self._backlog_done % 8 == 0:
                 self._should_ack.set()
@@ -237,20 +250,17 @@ class Connection:
     async def _keep_lease(self) -> None:
         while True:
             status = self.stats.current(time.monotonic(), self.best, self.live)
-            await self._tell(self._follow(await self._store.cameras.check_in(self.lease, status)))
+            await self._configure(self._follow(await self._store.cameras.check_in(self.lease, status)))
             await wait_for_event(self._should_tick, _TICK_S)
             if self.best.is_storing and any(stream.has_left_unstored for stream in self.streams):
                 raise ProtocolError("recording works again: connect anew, and resend what was not stored")
 
-    async def _tell(self, camera: Camera) -> None:
-        """Sends whatever the worker does not know yet."""
+    async def _configure(self, camera: Camera) -> None:
         news: list[Control] = [_privacy(camera)]
         if self.stats.version > 1:
             news += [_detect(camera), Demand([track for track, stream in self.live.items() if not stream.may_wait()])]
         for control in news:
-            if self._told.get(type(control)) != control:
-                self._told[type(control)] = control
-                await self._link.send(control_message(control))
+            await self.tell(control)
 
     def _follow(self, camera: Camera | None) -> Camera:
         if camera is None:

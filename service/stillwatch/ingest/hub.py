@@ -33,23 +33,23 @@ class Ingest:
         self.subscribers: list[Callable[[Stream], Subscriber | None]] = []
         self.load = DecoderLoad()
         self._store, self._limits, self._events = store, limits, events
-        self._connections: dict[str, Connection] = {}
+        self.connections: dict[str, Connection] = {}
 
     @property
     def cameras(self) -> Collection[str]:
-        return self._connections.keys()
+        return self.connections.keys()
 
     def stats(self) -> dict[str, CameraStats]:
-        return {camera: connection.stats for camera, connection in self._connections.items()}
+        return {camera: connection.stats for camera, connection in self.connections.items()}
 
     def refresh(self, camera: str) -> None:
         """Tells the camera's worker at once which tracks the subscribers are waiting for."""
-        if connection := self._connections.get(camera):
+        if connection := self.connections.get(camera):
             connection.refresh()
 
     async def picture(self, camera: str) -> Frame | None:
         """A copy of the newest live picture, if this replica owns the camera."""
-        connection = self._connections.get(camera)
+        connection = self.connections.get(camera)
         return await connection.picture() if connection else None
 
     async def serve(self, camera: str, link: Link, transport: str) -> None:
@@ -71,7 +71,7 @@ class Ingest:
         hello = await _hello(link)
         lease = await self._take_over(camera, hello)
         stats = CameraStats(max(each for each in VERSIONS if each in hello.versions), transport, self._limits.fps)
-        connection = self._connections[camera] = Connection(
+        connection = self.connections[camera] = Connection(
             lease, link, stats, self._store, self._limits, self.load, self._events
         )
         for stream in connection.streams:
@@ -84,10 +84,10 @@ class Ingest:
     async def _take_over(self, camera: str, hello: Hello) -> Lease:
         await self._store.cameras.add(Camera(name=camera), self._limits.cameras)
         # A worker often comes back before we have noticed that its old connection is dead.
-        while (old := self._connections.get(camera)) and old.lease.holder == hello.worker:
+        while (old := self.connections.get(camera)) and old.lease.holder == hello.worker:
             await old.hand_over()
-        lease = None if camera in self._connections else await self._store.leases.take(camera, hello.worker)
-        if lease is None or camera in self._connections:
+        lease = None if camera in self.connections else await self._store.leases.take(camera, hello.worker)
+        if lease is None or camera in self.connections:
             raise ProtocolError(f"another worker is sending as camera {camera}")
         return lease
 
@@ -95,7 +95,7 @@ class Ingest:
         try:
             await connection.close()
         finally:
-            del self._connections[camera]
+            del self.connections[camera]
             connection.closed.set()
             for stream in connection.streams:
                 for subscriber in stream.subscribers:

@@ -85,7 +85,7 @@ class Stream:
             self._synced_s = time.monotonic()
             count = min([run.index, *[await subscriber.sync() for subscriber in self.subscribers]])
             self.is_storing, run.stored = count > run.stored, count
-            self._stored(run.opening.chain, count)
+            self._acknowledge(run, count)
 
     async def close_chain(self, finished: bool, goes_on: bool = False) -> None:
         run, self._run, whole = self._run, None, False
@@ -101,9 +101,15 @@ class Stream:
             if finished:
                 self.has_left_unstored, self.is_storing = True, False
             return
-        if not run.usable:
+        if not run.usable and not run.opening.fetched:
             await self._note_gap(run.last_us, run.opening.end_us)
-        self._stored(run.opening.chain, WHOLE_CHAIN)
+        self._acknowledge(run, WHOLE_CHAIN)
+
+    def _acknowledge(self, run: _Run, count: int) -> None:
+        if (
+            not run.opening.fetched
+        ):  # the worker keeps such a chain anyway, and one in its spool may have the same number
+            self._stored(run.opening.chain, count)
 
     async def _obey(self, control: Record, chain_follows: bool) -> None:
         if isinstance(control, Open):

@@ -13,6 +13,7 @@ from stillwatch.store.calls import Rooms
 from stillwatch.store.cameras import Cameras
 from stillwatch.store.events import Events
 from stillwatch.store.feed import Feed
+from stillwatch.store.fetches import Fetches
 from stillwatch.store.keys import key
 from stillwatch.store.leases import Leases
 from stillwatch.store.segments import Segments
@@ -42,6 +43,7 @@ class Store:
         self.events = Events(self.redis)
         self.segments = Segments(self.redis)
         self.rooms = Rooms(self.redis)
+        self.fetches = Fetches(self.redis)
         self.snapshots = Snapshots(self.redis)
 
     async def check_version(self) -> None:

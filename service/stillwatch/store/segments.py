@@ -51,6 +51,22 @@ class Segments:
     async def oldest(self, name: str) -> Segment | None:
         return next(iter(_parsed(await self._redis.zrange(_keys(name)[0], 0, 0))), None)
 
+    async def mark_quiet(self, name: str, starts_us: Sequence[int]) -> None:
+        """The marks cannot be rebuilt from the files. Without them a segment is kept like an event's."""
+        if starts_us:
+            await self._redis.zadd(_quiet(name), {str(start_us): start_us for start_us in starts_us})
+
+    async def unmark_quiet(self, name: str, start_us: int) -> None:
+        await self._redis.zrem(_quiet(name), start_us)
+
+    async def oldest_quiet(self, name: str) -> Segment | None:
+        while marks := await self._redis.zrange(_quiet(name), 0, 0):
+            start_us = int(marks[0])
+            if len(found := _parsed(await self._redis.zrangebyscore(_keys(name)[0], start_us, start_us))) == 1:
+                return found[0]
+            await self.unmark_quiet(name, start_us)
+        return None
+
     async def around(self, name: str, start_us: int, end_us: int) -> list[Segment]:
         """Those that start in the span, and the nearest on either side."""
         by_time = _keys(name)[0]
@@ -72,6 +88,10 @@ class Segments:
 
 def _keys(name: str) -> list[str]:
     return [key("segments", part, name) for part in ("by-time", "totals", "last-starts")]
+
+
+def _quiet(name: str) -> str:
+    return key("segments", "quiet", name)
 
 
 def _words(segment: Segment) -> list[int | bytes]:

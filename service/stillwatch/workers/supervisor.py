@@ -85,7 +85,8 @@ class Supervisor:
 
     def _tracks(self, source: CameraSource) -> dict[str, Any]:
         sound = self._config.sound if source.sound is None else source.sound
-        return {"originals": source.originals or self._config.originals, "sound": sound}
+        ring = {"ring_bytes": self._config.ring.size, "ring_age_s": self._config.ring.age}
+        return {"originals": source.originals or self._config.originals, "sound": sound, **ring}
 
     async def _supervise(self, fixed: dict[str, CameraSource]) -> None:
         running: dict[str, _Running] = {}

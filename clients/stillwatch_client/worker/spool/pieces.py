@@ -10,7 +10,7 @@ from pathlib import Path
 
 MAGIC = b"STWSPOOL\x01"  # the last byte is the version
 
-_NAME = re.compile(r"([0-9]{1,16})-([0-9]{1,14})\.packets")
+_NAME = re.compile(r"([0-9]{1,16})-([0-9]{1,14})\.[a-z]+")
 _CRC = struct.Struct("<I")  # of the rest of the record
 _HEAD = struct.Struct("<Iq")  # the packet's length and time
 
@@ -26,8 +26,8 @@ class Piece:
     size: int = 0
 
     @staticmethod
-    def new(folder: Path, chain: int, first: int, time_us: int) -> "Piece":
-        return Piece(folder / f"{chain}-{first}.packets", chain, first, time_us, time_us)
+    def new(folder: Path, chain: int, first: int, time_us: int, suffix: str) -> "Piece":
+        return Piece(folder / f"{chain}-{first}{suffix}", chain, first, time_us, time_us)
 
     @staticmethod
     def found(path: Path) -> "Piece | None":
