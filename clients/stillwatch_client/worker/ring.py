@@ -109,7 +109,7 @@ class Ring:
         """What the backlog lane says for it, a chain at a time."""
         with self._guard:
             files = [file for file in self._files if file.start_us <= fetch.end_us and fetch.start_us <= file.end_us]
-        stored = {chain: count for chain, count in fetch.stored}
+        stored = {pair[0]: pair[1] for pair in fetch.stored}
         left_bytes = sum(file.size for file in files)
         for file in files:
             index, packets = stored.get(file.start_us, 0), []

@@ -50,10 +50,9 @@ class FetchRequests:
         if end_us > now_us() + 60 * SECOND_US:
             raise StillwatchError("that span ends more than a minute from now")
         unfinished, held = await self._store.fetches.unfinished(camera), await self._store.fetches.held(camera)
-        if same := [
-            each for each in unfinished if (each.start_us, each.end_us, each.for_event) == (start_us, end_us, False)
-        ]:
-            return same[0]
+        for each in unfinished:
+            if (each.start_us, each.end_us, each.for_event) == (start_us, end_us, False):
+                return each
         if len(unfinished) >= MOST_UNFINISHED:
             raise StillwatchError(f"{MOST_UNFINISHED} fetches are waiting for camera {camera}, which is the limit")
         fetch = FetchRequest(id=secrets.token_hex(8), start_us=start_us, end_us=end_us, asked_us=now_us())
@@ -132,14 +131,12 @@ class Fetcher:
 
     async def _question(self, camera: str, fetch: FetchRequest) -> Fetch:
         counts: dict[int, int] = {}
-        for segment in await self._catalogue.around(
-            self._catalogue.store(camera, "original"), fetch.start_us, fetch.end_us
-        ):
+        store = self._catalogue.store(camera, "original")
+        for segment in await self._catalogue.around(store, fetch.start_us, fetch.end_us):
             if segment.first <= counts.get(segment.chain, 0):
                 counts[segment.chain] = max(counts.get(segment.chain, 0), segment.end)
-        return Fetch(
-            fetch.id, max(fetch.start_us, 0), fetch.end_us, [list(pair) for pair in counts.items()][-_MOST_CHAINS:]
-        )
+        stored = [list(pair) for pair in counts.items()][-_MOST_CHAINS:]
+        return Fetch(fetch.id, max(fetch.start_us, 0), fetch.end_us, stored)
 
 
 async def _stored(catalogue: Catalogue, camera: str, fetch: FetchRequest) -> list[Segment]:
@@ -153,8 +150,6 @@ def _concluded(fetch: FetchRequest, stored: list[Segment]) -> FetchRequest:
     reached_us, is_whole = fetch.start_us, True
     for start_us, end_us in [*((each.start_us, each.end_us) for each in stored), (fetch.end_us, fetch.end_us)]:
         is_whole, reached_us = is_whole and start_us - reached_us <= _WHOLE_WITHIN_US, max(reached_us, end_us)
-    size, detail = (
-        sum(each.size_bytes for each in stored),
-        None if is_whole else "the worker had only a part of that span",
-    )
+    size = sum(each.size_bytes for each in stored)
+    detail = None if is_whole else "the worker had only a part of that span"
     return fetch.model_copy(update={"state": "done", "bytes_done": size, "bytes_total": size, "detail": detail})

@@ -59,10 +59,9 @@ def around_events(settings: Recording, keeps_quiet: bool = False) -> AroundEvent
 
 def policy_of(camera: Camera, track: RecordedTrack, settings: Recording) -> AroundEvents | None:
     """None if the track is recorded all the time. The camera's own word goes first, and then the track's."""
-    mode = camera.retention.get(track, TrackRetention()).mode or (
-        "continuous" if camera.name in settings.always else None
-    )
-    mode = mode or getattr(settings, track).mode or settings.mode
+    always = "continuous" if camera.name in settings.always else None
+    own = camera.retention.get(track, TrackRetention()).mode
+    mode = own or always or getattr(settings, track).mode or settings.mode
     return None if mode == "continuous" else around_events(settings, keeps_quiet=mode is None and settings.quiet > 0)
 
 

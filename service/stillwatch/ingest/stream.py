@@ -106,9 +106,8 @@ class Stream:
         self._acknowledge(run, WHOLE_CHAIN)
 
     def _acknowledge(self, run: _Run, count: int) -> None:
-        if (
-            not run.opening.fetched
-        ):  # the worker keeps such a chain anyway, and one in its spool may have the same number
+        # The worker keeps a fetched chain anyway, and one in its spool may have the same number.
+        if not run.opening.fetched:
             self._stored(run.opening.chain, count)
 
     async def _obey(self, control: Record, chain_follows: bool) -> None:

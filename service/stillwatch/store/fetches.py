@@ -52,7 +52,9 @@ class Fetches:
 
     async def add(self, camera: str, fetch: FetchRequest) -> None:
         async with self._redis.pipeline() as steps:
-            await steps.hsetnx(_keys(camera)[0], fetch.id, fetch.model_dump_json()).sadd(_WAITING, camera).execute()
+            steps.hsetnx(_keys(camera)[0], fetch.id, fetch.model_dump_json())
+            steps.sadd(_WAITING, camera)
+            await steps.execute()
 
     async def update(self, camera: str, fetch: FetchRequest) -> None:
         """One that has been cancelled stays so."""
@@ -70,22 +72,22 @@ class Fetches:
 
     async def held(self, camera: str) -> list[tuple[int, int]]:
         """As the worker last said."""
-        return _SPANS.validate_json(await self._redis.get(key("fetches", _FORMAT, "held", camera)) or "[]")
+        return _SPANS.validate_json(await self._redis.get(_held(camera)) or "[]")
 
     async def set_held(self, camera: str, spans_us: object) -> None:
         """Raises ValueError unless they are pairs of times."""
-        await self._redis.set(
-            key("fetches", _FORMAT, "held", camera), _SPANS.dump_json(_SPANS.validate_python(spans_us))
-        )
+        await self._redis.set(_held(camera), _SPANS.dump_json(_SPANS.validate_python(spans_us)))
 
     async def forget(self, camera: str) -> None:
         async with self._redis.pipeline() as steps:
-            await (
-                steps.delete(*_keys(camera)[:2], key("fetches", _FORMAT, "held", camera))
-                .srem(_WAITING, camera)
-                .execute()
-            )
+            steps.delete(*_keys(camera)[:2], _held(camera))
+            steps.srem(_WAITING, camera)
+            await steps.execute()
 
 
 def _keys(camera: str) -> list[str]:
     return [key("fetches", _FORMAT, "unfinished", camera), key("fetches", _FORMAT, "finished", camera), _WAITING]
+
+
+def _held(camera: str) -> str:
+    return key("fetches", _FORMAT, "held", camera)

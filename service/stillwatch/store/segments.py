@@ -1,7 +1,7 @@
 """The index of sealed segments, by the name of their segment store. All of it can be rebuilt from the files."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from redis.asyncio import Redis
 
@@ -61,7 +61,7 @@ class Segments:
 
     async def oldest_quiet(self, name: str) -> Segment | None:
         while marks := await self._redis.zrange(_quiet(name), 0, 0):
-            start_us = int(marks[0])
+            start_us = int(cast(bytes, marks[0]))
             if len(found := _parsed(await self._redis.zrangebyscore(_keys(name)[0], start_us, start_us))) == 1:
                 return found[0]
             await self.unmark_quiet(name, start_us)
