@@ -32,7 +32,7 @@ class Detector:
         self._rules = rules
         self._view: tuple[Grid, Tracks] | None = None
         self._foreground = Foreground()
-        self._labels = Labels(labeller) if labeller else None
+        self._labeller, self._labels = labeller, Labels(labeller) if labeller else None
         self._motion, self._lighting, self._tamper = MotionEvents(), LightingEvents(), TamperEvents()
         self._cells: Image = np.zeros((1, 1), np.uint8)
         self._lasting: Image | None = None  # the cells that have been marked in every frame since the last look
@@ -50,6 +50,15 @@ class Detector:
     def rules(self, rules: Rules) -> None:
         if rules != self._rules:
             self._rules, self._view = rules, None
+
+    @property
+    def labeller(self) -> Labeller | None:
+        return self._labeller
+
+    @labeller.setter
+    def labeller(self, labeller: Labeller | None) -> None:
+        if labeller is not self._labeller:
+            self._labeller, self._labels = labeller, Labels(labeller) if labeller else None
 
     def update(self, time_us: int, motion: Motion | None, picture: Callable[[], Frame]) -> list[Detection]:
         """Takes every frame, and never waits for the model.

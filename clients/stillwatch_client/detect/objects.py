@@ -1,5 +1,6 @@
 """An object detector in YOLOX's layout, run through OpenCV on a crop of a picture."""
 
+import hashlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -85,6 +86,12 @@ class ObjectModel:
                 trouble = "its output is not raw boxes with scores from 0 to 1"
             break
         raise ModelError(f"{path} is the wrong kind of model: {trouble}. {_LAYOUT}.")
+
+
+def checksum(path: Path) -> str:
+    """The SHA-256 by which the service and its workers name a model."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _read(path: Path) -> cv2.dnn.Net:
