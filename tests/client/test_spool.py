@@ -25,9 +25,9 @@ def fill(spool, seconds):
 
 def backlog(spool):
     offered, records = set(), []
-    while (chain := spool.oldest_owed(offered)) is not None:
-        offered.add(chain)
-        records += [record for batch in spool.replay(chain) for record in batch]
+    while owed := spool.oldest_owed(offered):
+        offered.add(owed[0])
+        records += [record for batch in spool.replay(owed[0]) for record in batch]
     return records
 
 
@@ -57,13 +57,14 @@ def test_stored_packets_leave_the_disk(spool, tmp_path):
 @pytest.mark.parametrize("cut", [0, 1, 50, 110])
 def test_a_restart_finds_all_but_a_torn_last_record(spool, tmp_path, cut):
     fill(spool, range(1, 6))
-    spool.remember_privacy([])
+    spool.state.privacy = []
+    spool.save_state()
     spool.close()
     (path,) = tmp_path.glob("*.packets")
     path.write_bytes(path.read_bytes()[: -cut or None])
     with closing(Spool(tmp_path, 10**6)) as again:
         assert backlog(again)[1:] == [*map(packet, range(1, 5 if cut else 6)), End()]
-        assert (again.worker_id, again.privacy) == (spool.worker_id, [])
+        assert (again.state.worker, again.state.privacy) == (spool.state.worker, [])
 
 
 def test_overflow_drops_the_oldest_and_keeps_one_gap_over_a_restart(tmp_path):
@@ -112,14 +113,14 @@ def test_two_workers_cannot_share_a_spool(spool, tmp_path):
 
 def test_a_spool_of_version_1_still_opens(tmp_path):
     with closing(Spool(shutil.copytree(GOLDEN, tmp_path / "spool"), 10**6)) as spool:
-        assert (spool.worker_id, spool.privacy) == ("0123456789abcdef", [[[0, 0], [0.5, 0], [0, 0.5]]])
+        assert (spool.state.worker, spool.state.privacy) == ("0123456789abcdef", [[[0, 0], [0.5, 0], [0, 0.5]]])
         gap, opening = Gap(SECOND, SECOND, 2 * SECOND), Open(3 * SECOND, 4, 7 * SECOND, 8 * SECOND)
         assert backlog(spool) == [gap, opening, packet(7), packet(8), End()]
 
 
 def test_a_later_version_is_refused_and_left_alone(tmp_path):
-    (tmp_path / "notes.json").write_text('{"version": 2}')
+    (tmp_path / "notes.json").write_text('{"version": 3}')
     (tmp_path / "1-0.packets").write_bytes(b"new")
-    with pytest.raises(SpoolError, match="version 2"):
+    with pytest.raises(SpoolError, match="version 3"):
         Spool(tmp_path, 10**6)
     assert (tmp_path / "1-0.packets").exists()

@@ -4,12 +4,10 @@ import logging
 import numpy as np
 import pytest
 
-from stillwatch_client.sources import Source
 from stillwatch_client.worker.capture import Capture
 from stillwatch_client.worker.privacy import Blanker
-from stillwatch_client.worker.throughput import Tally
+from stillwatch_client.worker.throughput import Throughput
 from stillwatch_codec import Chroma, Format, Frame
-from tests.support.waiting import wait_for
 
 
 def white(format):
@@ -29,25 +27,13 @@ def test_blanking_covers_every_sample_that_an_area_touches(chroma, full_range):
     assert all((plane == 255).all() for plane in frame.planes)
 
 
-class Burst(Source):
-    """Gives all its frames at once, 25 to a second of their own time."""
-
-    def __init__(self, count):
-        super().__init__("burst")
-        self.count, self.done = count, False
-
-    def _read(self):
-        yield from (white(Format(8, 8, Chroma.GREY)).at(10**6 + 40_000 * index) for index in range(self.count))
-        self.done = True
-        self._stopped.wait()
-
-
 def captured(count, max_fps):
+    """All frames come at once, 25 to a second of their own time."""
+
     async def capture_all():
-        capture = Capture(source := Burst(count), max_fps)
-        capture.start()
-        wait_for(lambda: source.done)
-        source.stop()
+        capture = Capture(max_fps)
+        for index in range(count):
+            capture.put(white(Format(8, 8, Chroma.GREY)).at(10**6 + 40_000 * index))
         return capture, await capture.next()
 
     return asyncio.run(capture_all())
@@ -66,10 +52,9 @@ def test_a_frame_rate_limit_keeps_its_average(max_fps):
 
 @pytest.mark.parametrize(("our_bytes", "warnings"), [(500, 0), (2000, 1)])
 def test_warns_once_if_we_send_more_than_the_camera(caplog, our_bytes, warnings):
-    tally = Tally("gate")
+    throughput = Throughput("gate")
     with caplog.at_level(logging.INFO):
         for second in range(1, 60):
-            tally.frames, tally.bytes = 10 * second, our_bytes * second
-            tally.update(second, 10 * second, 1000 * second, 0)
+            throughput.update(second, (10 * second, 1000 * second), (10 * second, our_bytes * second), 0, warns=True)
     assert f"the camera sends 8 kbit/s at 10.0 fps; we send {our_bytes * 8 // 1000} kbit/s" in caplog.text
     assert caplog.text.count("larger than the camera's own") == warnings

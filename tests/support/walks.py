@@ -10,7 +10,7 @@ from stillwatch.ingest import stream
 from stillwatch_client.common.times import SECOND_US, from_rfc3339, now_us, to_rfc3339
 from stillwatch_client.sources import Source
 from stillwatch_client.uplinks import Endpoint
-from stillwatch_client.worker import connection
+from stillwatch_client.worker import coding
 from stillwatch_client.worker.spool import Spool
 from stillwatch_codec import Chroma, Format, Frame
 from stillwatch_codec.container import Reader
@@ -58,13 +58,14 @@ def encoded(monkeypatch):
     """The time of every frame that a worker has encoded."""
     times, append = [], Spool.append
 
-    def noting(spool, time_us, packet, key):
-        chain = append(spool, time_us, packet, key)
-        times.append(time_us)
+    def noting(spool, time_us, packet, key, track="coded", detected=False):
+        chain = append(spool, time_us, packet, key, track, detected)
+        if track == "coded":
+            times.append(time_us)
         return chain
 
     monkeypatch.setattr(Spool, "append", noting)
-    monkeypatch.setattr(connection, "_HOLD_S", 0.05)
+    monkeypatch.setattr(coding, "_HOLD_S", 0.05)
     monkeypatch.setattr(stream, "_SYNC_S", 0.1)
     return times
 

@@ -29,9 +29,8 @@ class TrackWriter:
     """A chain goes live over the connection that it began under. With no `spool` it goes only there."""
 
     def __init__(self, track: Track, uplink: Uplink, spool: Spool | None) -> None:
-        self.guard = (
-            threading.RLock()
-        )  # hold it from `wants_new_chain` to `append`, if another thread may end the chain
+        # Hold it from `wants_new_chain` to `append`, if another thread may end the chain.
+        self.guard = threading.RLock()
         self.start_us: int | None = None  # of the open chain
         self._track, self._uplink, self._spool = track, uplink, spool
         self._connection: Connection | None = None
