@@ -4,6 +4,7 @@ import io
 import json
 import time
 from contextlib import contextmanager
+from itertools import islice
 
 import av
 import numpy as np
@@ -92,3 +93,14 @@ def screenshot(locator):
     """What is really on the screen, as rows of RGB."""
     with av.open(io.BytesIO(locator.screenshot())) as file:
         return np.asarray(next(file.decode()).to_ndarray(format="rgb24"))
+
+
+def first_jpegs(reply, count):
+    assert reply.headers["content-type"] == "multipart/x-mixed-replace; boundary=frame"
+    data = b""
+    for chunk in reply.iter_bytes():
+        data += chunk
+        if data.count(b"--frame\r\n") > count:
+            with av.open(io.BytesIO(data), format="mpjpeg") as file:
+                return list(islice(file.decode(), count))
+    raise AssertionError("the stream ended")

@@ -9,6 +9,8 @@ import numpy as np
 from stillwatch_codec.coder import CELL
 from stillwatch_codec.frame import Format, Plane
 
+Boxes = list[list[float]]
+
 MAX_BOXES = 24
 _MIN_CELLS = 3  # smaller specks would only make the overlay flicker
 _SHORTEST_INTERVAL_US = 60_000
@@ -37,8 +39,8 @@ class Overlay:
     def __init__(self) -> None:
         self.received = RateMeter()
         self.made = RateMeter()
-        self.boxes: list[list[float]] = []
-        self._told: list[list[float]] = []
+        self.boxes: Boxes = []
+        self._told: Boxes = []
         self._told_us = 0
 
     def text(self, now_us: int, needed: bool) -> str:
@@ -51,15 +53,18 @@ class Overlay:
         return json.dumps({"boxes": self.boxes} | rates, separators=(",", ":"))
 
 
-def motion_boxes(cells: Plane | None, format: Format) -> list[list[float]]:
-    """The largest patches of moving cells, each as left, top, width and height in shares of the picture."""
+def motion_boxes(cells: Plane | None, format: Format | None = None) -> Boxes:
+    """The largest patches of moving cells, each as left, top, width and height in shares of the picture.
+
+    With a `format` they are the codec's cells, which may reach past its edges. Otherwise they cover it exactly.
+    """
     if cells is None or not cells.any():
         return []
     patches = np.asarray(cv2.connectedComponentsWithStats(cells)[2])[1:]
     patches = patches[patches[:, cv2.CC_STAT_AREA] >= _MIN_CELLS]
     largest = patches[np.argsort(-patches[:, cv2.CC_STAT_AREA], kind="stable")[:MAX_BOXES]]
-    scale = CELL / np.array([format.width, format.height])
+    scale = CELL / np.array([format.width, format.height]) if format else 1 / np.array(cells.shape[::-1])
     corners = largest[:, :2] * scale
     sizes = np.minimum(largest[:, 2:4] * scale, 1 - corners)
-    boxes: list[list[float]] = np.hstack([corners, sizes]).round(3).tolist()
+    boxes: Boxes = np.hstack([corners, sizes]).round(3).tolist()
     return boxes

@@ -2,133 +2,130 @@
 
 import asyncio
 import logging
-import threading
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Callable
 
 from stillwatch.ingest.hub import Ingest
 from stillwatch.ingest.stream import Stream
 from stillwatch.ingest.subscriber import Subscriber
 from stillwatch.live.counters import Counters
-from stillwatch.live.transcoder import Arrival, Smoothing, Transcoder
-from stillwatch.live.variant import VARIANTS, Rendition, Unit, Variant
+from stillwatch.live.outputs import Conversion, Emit, Output
+from stillwatch.live.tracks import LiveTrack, Tracks
+from stillwatch.live.transcoder import Smoothing, Transcoder
+from stillwatch.live.variant import VARIANTS, Rendition, Variant
 from stillwatch.live.viewer import Viewer
 from stillwatch.store import StoreError
 from stillwatch.store.live import LiveBus, stream_channel
 from stillwatch_client.common.tasks import cancel, race
+from stillwatch_client.common.tracks import Track
 from stillwatch_client.media.packet import Packet
-from stillwatch_codec import Decoder
 
 log = logging.getLogger(__name__)
 
 
+class _Camera:
+    """One connection's tracks, and what is being made of them."""
+
+    def __init__(self, tracks: Tracks, refresh: Callable[[], None]) -> None:
+        self.tracks = tracks
+        self.outputs: dict[Variant, Output] = {}
+        self.demanded: set[Track] = set()
+        self._refresh = refresh
+
+    def update(self) -> None:
+        outputs = [output for output in self.outputs.values() if not output.stopped.is_set()]
+        demanded = {track for output in outputs for track in output.update()}
+        if demanded != self.demanded:
+            self.demanded = demanded
+            self.tracks.demand_sub("sub" in demanded)
+            self._refresh()
+
+
 class Publisher:
-    """A camera that nobody watches costs one look in a dictionary for each packet."""
+    """Nothing is copied, decoded or sent for a camera that nobody watches."""
 
     def __init__(
         self, ingest: Ingest, bus: LiveBus, smoothing: Smoothing, counters: defaultdict[str, Counters]
     ) -> None:
-        # Decode threads read the inner dictionaries, so these are replaced and never changed.
-        self.streams: dict[str, dict[Variant, Transcoder]] = {}
+        self._cameras: dict[str, _Camera] = {}
         self._ingest = ingest
         self._bus = bus
         self._smoothing = smoothing
         self._counters = counters
         self._tasks: set[asyncio.Task[None]] = set()
-        self._pushing = threading.Lock()
+
+    @property
+    def streams(self) -> dict[str, list[Variant]]:
+        """What is being made, for each camera that is watched."""
+        return {name: list(camera.outputs) for name, camera in self._cameras.copy().items() if camera.outputs}
 
     def subscribe(self, stream: Stream) -> Subscriber | None:
-        return _Publishing(self, stream) if stream.live and stream.track == "coded" else None
-
-    def packet(self, camera: str, decoder: Decoder, prompt: bool) -> None:
-        streams = self.streams.get(camera)
-        if not streams:
-            return
-        header, motion = decoder.header, decoder.motion
-        unchanged = header.repeat and all(stream.has_picture for stream in streams.values())
-        cells = None if motion is None or motion.relit else motion.cells
-        arrival = Arrival(None if unchanged else decoder.picture, header.time_us, cells, prompt)
-        with self._pushing:
-            for stream in streams.values():
-                stream.push(arrival)
+        if not stream.live:
+            return None
+        name = stream.lease.camera
+        if name not in self._cameras:
+            self._cameras[name] = _Camera(Tracks(self._ingest.stats()[name]), lambda: self._ingest.refresh(name))
+        camera = self._cameras[name]
+        track = camera.tracks.all[stream.track] = LiveTrack(stream, camera.tracks.motion)
+        return _Publishing(camera, track, lambda: self._cameras.pop(name, None))
 
     def requested(self, message: bytes) -> None:
-        name, _, camera = message.decode().partition(" ")
-        if camera not in self._ingest.cameras or not (variant := VARIANTS.get(name)):
+        wanted, _, name = message.decode().partition(" ")
+        if not (camera := self._cameras.get(name)) or not (variant := VARIANTS.get(wanted)):
             return
-        streams = self.streams.get(camera, {})
-        if variant in streams:
-            streams[variant].request_key()
+        if variant in camera.outputs:
+            camera.outputs[variant].request_key()
             return
-        if variant.kind is Rendition.SMOOTH:
-            self._smoothing.kernels.wanted.set()
-        stream = Transcoder(variant, self._smoothing, self._counters[camera])
-        self.streams[camera] = streams | {variant: stream}
-        task = asyncio.create_task(self._serve(camera, variant, stream))
+        counters = self._counters[name]
+        outbox = Viewer(lambda: output.request_key(), counters.count_viewer_drops, starts_in_step=True)
+        output: Output = self._output(camera.tracks, variant, outbox.offer, counters)
+        camera.outputs[variant] = output
+        task = asyncio.create_task(self._serve(camera, variant, stream_channel(name, str(variant)), outbox))
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
     async def close(self) -> None:
         await cancel(*self._tasks)
 
-    async def _serve(self, camera: str, variant: Variant, stream: Transcoder) -> None:
-        outbox = Viewer(stream.request_key, self._counters[camera].count_viewer_drops, starts_in_step=True)
-        try:
-            await race(_run_on_thread(stream, outbox), self._publish(camera, variant, stream, outbox))
-        except StoreError as error:
-            log.debug("live view of %s stops until Redis is back: %s", camera, error)
-        finally:
-            stream.stop()
-            others = {other: each for other, each in self.streams.pop(camera).items() if other != variant}
-            if others:
-                self.streams[camera] = others
+    def _output(self, tracks: Tracks, variant: Variant, emit: Emit, counters: Counters) -> Output:
+        if variant.kind is Rendition.SMOOTH:
+            self._smoothing.kernels.wanted.set()
+        return Conversion(tracks, emit, variant.size, Transcoder(variant, self._smoothing, counters))
 
-    async def _publish(self, camera: str, variant: Variant, stream: Transcoder, outbox: Viewer) -> None:
-        # An idle camera may send nothing for a while, so the stream starts from the picture that ingest holds.
-        picture = await self._ingest.picture(camera)
-        with self._pushing:
-            if picture and not stream.has_picture:
-                stream.push(Arrival(picture, picture.time_us or 0, prompt=False))
-        channel = stream_channel(camera, str(variant))
-        while await self._bus.publish(channel, (await outbox.next())[0].pack()):
-            pass
+    async def _serve(self, camera: _Camera, variant: Variant, channel: str, outbox: Viewer) -> None:
+        async def publish() -> None:
+            try:
+                camera.update()
+                while await self._bus.publish(channel, (await outbox.next())[0].pack()):
+                    pass
+            finally:
+                camera.outputs[variant].stopped.set()
+
+        try:
+            await race(camera.outputs[variant].run(), publish())
+        except StoreError as error:
+            log.debug("live view stops until Redis is back: %s", error)
+        finally:
+            del camera.outputs[variant]
+            camera.update()
 
 
 class _Publishing(Subscriber):
-    def __init__(self, publisher: Publisher, stream: Stream) -> None:
-        self._publisher, self._camera, self._decoder = publisher, stream.lease.camera, stream.decoder
+    def __init__(self, camera: _Camera, track: LiveTrack, forget: Callable[[], object]) -> None:
+        self._camera, self._track, self._forget = camera, track, forget
 
     def take(self, packet: Packet, prompt: bool) -> None:
-        assert isinstance(self._decoder.current, Decoder)
-        self._publisher.packet(self._camera, self._decoder.current, prompt)
+        self._track.take(prompt)
+
+    async def taken(self) -> None:
+        if self._camera.outputs:
+            self._track.taken()
+            self._camera.update()
 
     def is_waiting(self) -> bool:
-        return self._camera in self._publisher.streams
+        return self._track.name in self._camera.demanded
 
     def disconnected(self) -> None:
-        for transcoder in self._publisher.streams.get(self._camera, {}).values():
-            transcoder.stop()
-
-
-async def _run_on_thread(stream: Transcoder, outbox: Viewer) -> None:
-    loop = asyncio.get_running_loop()
-    finished = asyncio.Event()
-
-    def emit(unit: Unit) -> None:
-        loop.call_soon_threadsafe(outbox.offer, unit)
-
-    def run() -> None:
-        try:
-            stream.run(emit)
-        except Exception:
-            log.exception("a live stream failed, and will start again")
-        finally:
-            with suppress(RuntimeError):  # the loop has closed
-                loop.call_soon_threadsafe(finished.set)
-
-    threading.Thread(target=run, name="live-stream").start()
-    try:
-        await finished.wait()
-    finally:
-        stream.stop()
-        await finished.wait()
+        self._forget()
+        for output in self._camera.outputs.values():
+            output.stopped.set()

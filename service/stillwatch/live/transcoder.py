@@ -9,11 +9,11 @@ from typing import NamedTuple
 from stillwatch.ingest.decoder import DecoderLoad
 from stillwatch.live.counters import Counters
 from stillwatch.live.encoders import H264Encoder, JpegEncoder, LiveEncoder
-from stillwatch.live.overlay import Overlay, motion_boxes
+from stillwatch.live.overlay import Boxes, Overlay
 from stillwatch.live.shaping import Shaper
 from stillwatch.live.variant import Rendition, Unit, Variant
 from stillwatch.runtime.kernels import Kernels
-from stillwatch_codec.frame import Frame, Plane
+from stillwatch_codec.frame import Frame
 from stillwatch_codec.playout import Playout
 
 # A still picture is repeated, so that players can tell an idle camera from a dead link, and those that keep a frame
@@ -30,7 +30,7 @@ class Arrival(NamedTuple):
 
     picture: Frame | None
     time_us: int
-    cells: Plane | None = None
+    boxes: Boxes
     prompt: bool = True  # False if the worker held it back, so that its arrival says nothing about the link
 
 
@@ -68,7 +68,7 @@ class Transcoder:
         self._wake = threading.Event()
         self._stopped = False
         self._key_wanted = True
-        self._boxes: deque[tuple[int, list[list[float]]]] = deque(maxlen=256)  # by camera time, for frames in playout
+        self._boxes: deque[tuple[int, Boxes]] = deque(maxlen=256)  # by camera time, for frames in playout
         self._offered: Frame | None = None
         self._newest: tuple[Frame, Frame] | None = None  # as decoded, and shaped
         self._transit_us: int | None = None
@@ -128,7 +128,7 @@ class Transcoder:
             self._transit_us = arrival_us - time_us
         elif self._transit_us is not None:
             arrival_us = min(arrival_us, time_us + self._transit_us)
-        self._boxes.append((time_us, motion_boxes(arrival.cells, picture.format)))
+        self._boxes.append((time_us, arrival.boxes))
         self._playout.push(self._newest[1].at(time_us), arrival_us)
 
     def _advance(self, now_us: int) -> bool:

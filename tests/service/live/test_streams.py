@@ -1,16 +1,14 @@
-import io
 import threading
 import time
 from contextlib import ExitStack
-from itertools import islice
 
-import av
 import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from stillwatch.live import socket, transcoder
-from tests.support.live import CODEC, live_of, redis_url, socket_viewer, wait_unwatched
+from stillwatch.live.tracks import LiveTrack
+from tests.support.live import CODEC, first_jpegs, live_of, redis_url, socket_viewer, wait_unwatched
 from tests.support.scenes import scene
 from tests.support.service import Frames, running_service
 from tests.support.waiting import wait_for
@@ -49,13 +47,13 @@ def test_viewers_share_one_encode_and_a_late_one_starts_at_a_key_frame(service):
 
 
 def test_nothing_is_copied_or_encoded_while_nobody_watches(service, monkeypatch):
-    live, publisher, packets = live_of(service), service.state.publisher, []
+    live, stats, looks = live_of(service), service.state.ingest.stats()["gate"], []
     encoded = live.counters["gate"].encoded
 
-    packet = publisher.packet
-    monkeypatch.setattr(publisher, "packet", lambda name, _, prompt: packets.append(packet(name, None, prompt)))
-    wait_for(lambda: len(packets) > 5, 30)  # any look at the decoder would have raised
-    assert live.counters["gate"].encoded == encoded
+    monkeypatch.setattr(LiveTrack, "_push_decoded", lambda *arguments: looks.append(arguments))
+    frames = stats.decoded_frames
+    wait_for(lambda: stats.decoded_frames > frames + 5, 30)
+    assert (live.counters["gate"].encoded, looks) == (encoded, [])
 
 
 def test_a_camera_that_sends_nothing_more_still_gives_pictures(service):
@@ -164,17 +162,6 @@ def test_a_stream_resumes_when_the_subscription_was_cut(service):
         assert service.call(service.state.store.redis.client_kill_filter(_type="pubsub"))
         viewer.read_frames(30)
     assert max(map(distance_from_clip, viewer.pictures())) < 4
-
-
-def first_jpegs(reply, count):
-    assert reply.headers["content-type"] == "multipart/x-mixed-replace; boundary=frame"
-    data = b""
-    for chunk in reply.iter_bytes():
-        data += chunk
-        if data.count(b"--frame\r\n") > count:
-            with av.open(io.BytesIO(data), format="mpjpeg") as file:
-                return list(islice(file.decode(), count))
-    raise AssertionError("the stream ended")
 
 
 def test_dashboards_get_mjpeg_by_header_password_or_address(service):

@@ -1,23 +1,18 @@
-import asyncio
 import re
-from contextlib import contextmanager
-from urllib.parse import urljoin
 
 import pytest
 from aioice import ice
-from aiortc import RTCRtpSender
 
 from stillwatch.config.schema import WebRtc
 from stillwatch.live import whep
-from stillwatch_client.rtc.network import IceServer, Network
-from stillwatch_client.rtc.peer import Peer
+from stillwatch_client.rtc.network import IceServer
 from tests.support.live import CODEC, live_of, redis_url, socket_viewer, wait_unwatched
 from tests.support.ports import free_udp_port
 from tests.support.scenes import scene
-from tests.support.service import Frames, loop_on_thread, running_service
+from tests.support.service import Frames, running_service
 from tests.support.waiting import wait_for
+from tests.support.whep import SDP, new_player
 
-SDP = {"Content-Type": "application/sdp"}
 FRAGMENT = {"Content-Type": "application/trickle-ice-sdpfrag"}
 ENDPOINT = "cameras/gate/whep"
 
@@ -33,52 +28,6 @@ def nothing_is_left_behind(service):
     yield
     wait_unwatched(service)
     assert service.state.connections.count == 1  # the camera's
-
-
-class Player:
-    """A WHEP player that is not a browser."""
-
-    def __init__(self, loop, kinds, codec):
-        self._loop = loop
-        self.offer = self.run(self._start(kinds, codec))
-
-    def run(self, coroutine):
-        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result(120)
-
-    async def _start(self, kinds, codec):
-        self.peer = Peer(Network("127.0.0.1"))
-        for kind in kinds:
-            self.video = self.peer.addTransceiver(kind, "recvonly")
-        if codec:
-            self.video.setCodecPreferences(
-                [each for each in RTCRtpSender.getCapabilities("video").codecs if each.mimeType == codec]
-            )
-        return await self.peer.offer()
-
-    def post(self, service, offer=None, **options):
-        reply = service.http.post(
-            ENDPOINT, params={"smooth": False}, content=offer or self.offer, headers=SDP | options
-        )
-        self.session = urljoin(str(reply.url), reply.headers.get("Location"))
-        return reply
-
-    def play(self, service, offer=None):
-        reply = self.post(service, offer).raise_for_status()
-        self.run(self.peer.accept(reply.text))
-        return reply
-
-    def frame(self):
-        return self.run(self.video.receiver.track.recv())
-
-
-@contextmanager
-def new_player(kinds=("video",), codec=None):
-    with loop_on_thread() as loop:
-        player = Player(loop, kinds, codec)
-        try:
-            yield player
-        finally:
-            player.run(player.peer.close())
 
 
 @pytest.mark.parametrize("kinds", [("video",), ("audio", "video")])
