@@ -1,5 +1,6 @@
 """A real worker that films a known scene, and notes each picture that it reconstructs and each that it spools."""
 
+from stillwatch_client.common.tracks import Track
 import asyncio
 import hashlib
 import itertools
@@ -7,7 +8,6 @@ import signal
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 from unittest.mock import patch
 
 import numpy as np
@@ -52,9 +52,10 @@ async def _main(server: str, token: str, folder: Path) -> None:
         print("encoded", frame.time_us, digest(encoder.picture), file=notes)
         return packet
 
-    def noting_append(spool: Spool, time_us: int, *args: Any, **options: Any) -> int:
-        chain = append(spool, time_us, *args, **options)
-        print("spooled", time_us, file=notes)
+    def noting_append(spool: Spool, time_us: int, packet: bytes, key: bool, track: Track, detected: bool) -> int:
+        chain = append(spool, time_us, packet, key, track, detected)
+        if track == "coded":
+            print("spooled", time_us, file=notes)
         return chain
 
     with (

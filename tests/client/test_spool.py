@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from stillwatch_client.protocol.control import End, Gap, Open
+from stillwatch_client.protocol.control import Detect, End, Gap, Open
 from stillwatch_client.protocol.messages import WHOLE_CHAIN
 from stillwatch_client.worker.spool import Spool, SpoolError
 from stillwatch_client.worker.spool.pieces import Piece
@@ -116,6 +116,26 @@ def test_a_spool_of_version_1_still_opens(tmp_path):
         assert (spool.state.worker, spool.state.privacy) == ("0123456789abcdef", [[[0, 0], [0.5, 0], [0, 0.5]]])
         gap, opening = Gap(SECOND, SECOND, 2 * SECOND), Open(3 * SECOND, 4, 7 * SECOND, 8 * SECOND)
         assert backlog(spool) == [gap, opening, packet(7), packet(8), End()]
+
+
+def test_a_spool_of_version_2_still_opens(tmp_path):
+    with closing(Spool(shutil.copytree(GOLDEN.with_name("spool-2"), tmp_path / "spool"), 10**6)) as spool:
+        assert (spool.state.protocol, spool.state.detect) == (2, Detect(60, ["drive"], [[0, 0, 1, 0, 0, 1]], []))
+        assert backlog(spool) == [
+            *(Open(5 * SECOND, 0, 5 * SECOND, 5 * SECOND, "events", True), packet(5), End()),
+            *(Open(4 * SECOND, 0, 4 * SECOND, 4 * SECOND, "coded", True), packet(4), End()),
+            Gap(SECOND, SECOND, 2 * SECOND, "original"),
+            *(Open(3 * SECOND, 0, 3 * SECOND, 3 * SECOND, "original", True), packet(3), End()),
+        ]
+
+
+def test_overflow_takes_originals_first_and_events_last(tmp_path):
+    with closing(Spool(tmp_path, 400)) as spool:
+        for second, track in enumerate(("events", "coded", "original", "coded"), 1):
+            spool.append(second * SECOND, packet(second), True, track)
+            spool.end_chain(track)
+        assert [record[0] for record in backlog(spool) if isinstance(record, bytes)] == [1, 2, 4]
+        assert [gap.track for gap in spool.state.gaps] == ["original"]
 
 
 def test_a_later_version_is_refused_and_left_alone(tmp_path):

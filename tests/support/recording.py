@@ -37,9 +37,9 @@ def at(seconds):
 class Run:
     """One run of a chain. `position` is the packet that it takes next, or None if the chain cannot go on."""
 
-    def __init__(self, service, lease, chain, index):
+    def __init__(self, service, lease, chain, index, track="coded"):
         self._service, self._chain = service, chain
-        self.writer = service.call(service.state.recorder.open(lease, chain.id, index))
+        self.writer = service.call(service.state.recorder.open(lease, chain.id, index, track))
         self._decoder, self.position = (self.writer.restore() or (None, None)) if index else (Decoder(), 0)
 
     def send(self, end=None):
@@ -66,11 +66,11 @@ class Recorded:
     def reconnect(self):
         self.lease = self.service.call(self.service.state.store.leases.take(self.name, "worker"))
 
-    def open(self, chain, index=0):
-        return Run(self.service, self.lease, chain, index)
+    def open(self, chain, index=0, track="coded"):
+        return Run(self.service, self.lease, chain, index, track)
 
-    def record(self, chain, index=0):
-        run = self.open(chain, index)
+    def record(self, chain, index=0, track="coded"):
+        run = self.open(chain, index, track)
         for end in range(run.position + 7, len(chain.packets) + 7, 7):
             run.send(end)
         assert run.send() == len(chain.packets)

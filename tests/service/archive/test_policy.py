@@ -8,7 +8,8 @@ from tests.support.service import running_service
 
 @pytest.fixture(scope="module")
 def by_events(tmp_path_factory):
-    with running_service(tmp_path_factory.mktemp("data"), recording=Recording(always=("till",), free=0)) as service:
+    recording = Recording(mode="events", always=("till",), free=0)
+    with running_service(tmp_path_factory.mktemp("data"), recording=recording) as service:
         yield service
 
 
