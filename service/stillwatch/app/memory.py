@@ -1,35 +1,30 @@
 """Keeps the process's memory and threads level, so that any growth means a fault."""
 
 import asyncio
-import ctypes
 import gc
 import os
-import sys
 import threading
 import time
 
 from stillwatch.api.sockets import Connections
 from stillwatch.runtime.threads import in_thread
+from stillwatch_client.common.memory import limit_arenas, release_free_memory
 
 _LOOK_S, _LEAST_APART_S, _MOST_APART_S = 1.0, 4.0, 30.0
-_M_ARENA_MAX, _ARENAS = -8, 2  # nearly all is allocated under the interpreter's lock, so more would only hold more
 
 
 async def keep_memory_flat(connections: Connections) -> None:
     """A closed connection is a cycle of a few objects that holds whole pictures and encoders.
 
-    Python counts objects, not bytes, so beside Numba's many it would hardly ever collect them. And glibc keeps what
-    is freed in each thread's arena unless it is asked.
+    Python counts objects, not bytes, so beside Numba's many it would hardly ever collect them.
     """
-    if (trim := getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None) is not None:
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, _ARENAS)
+    limit_arenas()
     await _fill_pools()
     gc.freeze()  # the code that is loaded stays, and looking through it would stall the event loop
     while True:
         await _wait_for_departures(connections)
         gc.collect()
-        if trim:
-            await in_thread(trim, 0)
+        await in_thread(release_free_memory)
 
 
 async def _wait_for_departures(connections: Connections) -> None:

@@ -16,7 +16,7 @@ from stillwatch.app.parts import Service
 from stillwatch.config.schema import CameraSource, Config, Tls
 from stillwatch.runtime.threads import in_thread
 from stillwatch.store.connect import open_store
-from stillwatch.workers.process import WorkerProcess
+from stillwatch.workers.pool import WorkerPool
 from stillwatch.workers.supervisor import Supervisor
 from stillwatch_client.common.warm_up import warm_up_numba
 from stillwatch_client.protocol import MAX_MESSAGE_BYTES
@@ -32,8 +32,9 @@ class _Server(uvicorn.Server):
 
 @asynccontextmanager
 async def serving(
-    config: Config, demo: CameraSource | None = None, early: dict[str, WorkerProcess] | None = None
+    config: Config, demo: CameraSource | None = None, pool: WorkerPool | None = None
 ) -> AsyncIterator[Service]:
+    """`pool` is one that the caller has started early."""
     _check_certificate(config.tls)
     allow_open_files(config.limits.connections)
     cv2.setNumThreads(0)  # the detector's pictures are tiny, and OpenCV's pool spins between them
@@ -49,9 +50,8 @@ async def serving(
                 inner = stack.enter_context(_listen("127.0.0.1", 0))
                 workers_url = f"http://127.0.0.1:{inner.getsockname()[1]}"
                 await stack.enter_async_context(_http(service, inner, Tls()))
-            async with Supervisor(config, store, service.auth, service.identity, workers_url, early or {}).running(
-                demo
-            ):
+            pool = pool or await stack.enter_async_context(WorkerPool(config.log_level).running())
+            async with Supervisor(config, store, service.auth, service.identity, workers_url, pool).running(demo):
                 service.background.spawn(partial(in_thread, warm_up_numba))
                 yield service
 

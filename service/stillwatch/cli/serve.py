@@ -41,16 +41,16 @@ def serve(config: Config, demo: CameraSource | None = None) -> int:
 async def _serve_until_signal(config: Config, demo: CameraSource | None) -> None:
     import asyncio
 
-    from stillwatch.workers.process import started_early
+    from stillwatch.workers.pool import WorkerPool
 
-    async with started_early(config.cameras or ([demo.source] if demo else []), config.log_level) as early:
+    async with WorkerPool(config.log_level).running(len(config.cameras) or int(bool(demo))) as pool:
         from stillwatch.app.memory import keep_memory_flat
         from stillwatch.app.server import serving
         from stillwatch_client.terminal.progress import compile_progress
         from stillwatch_client.worker.job import on_stop_signal
 
         with compile_progress("the service"):
-            async with serving(config, demo, early) as service:
+            async with serving(config, demo, pool) as service:
                 on_stop_signal((stopping := asyncio.Event()).set)
                 await _announce(service)
                 service.background.spawn(partial(keep_memory_flat, service.connections))

@@ -1,4 +1,4 @@
-"""Keeps a worker process running for each camera that has a source."""
+"""Keeps a worker running for each camera that has a source."""
 
 import asyncio
 import logging
@@ -14,7 +14,7 @@ from stillwatch.config.codec import overlay
 from stillwatch.config.schema import CameraSource
 from stillwatch.store import Store, StoreError
 from stillwatch.store.cameras import Camera, set_status
-from stillwatch.workers.process import WorkerProcess
+from stillwatch.workers.pool import WorkerPool
 from stillwatch_client.common.tasks import backoff_s, cancel, finish
 from stillwatch_client.sources import DEMO, redact
 from stillwatch_client.uplinks import Endpoint
@@ -34,13 +34,13 @@ class _Running(NamedTuple):
 
 
 class Supervisor:
-    """Its workers reach this replica at `url`. Those in `early` have started, and wait for their jobs."""
+    """Its workers reach this replica at `url`."""
 
     def __init__(
-        self, config: Config, store: Store, auth: Authority, identity: str, url: str, early: dict[str, WorkerProcess]
+        self, config: Config, store: Store, auth: Authority, identity: str, url: str, pool: WorkerPool
     ) -> None:
         self._config, self._store, self._auth = config, store, auth
-        self._identity, self._url, self._early = identity, url, early
+        self._identity, self._url, self._pool = identity, url, pool
 
     @asynccontextmanager
     async def running(self, demo: CameraSource | None) -> AsyncIterator[None]:
@@ -93,18 +93,22 @@ class Supervisor:
         try:
             while True:
                 with suppress(StoreError):  # the workers carry on, into their spools
-                    wanted = await self._ours(fixed)
-                    stale = [
-                        running.pop(name).task for name in list(running) if running[name].source != wanted.get(name)
-                    ]
-                    await finish(cancel(*stale))
-                    for name in wanted.keys() - running.keys():
-                        running[name] = _Running(wanted[name], asyncio.create_task(self._keep(name, wanted[name])))
-                    for name in self._early.keys() - wanted.keys():
-                        await self._early.pop(name).stop()
+                    await self._match(running, await self._ours(fixed))
                 await asyncio.sleep(_LOOK_S)
         finally:
             await finish(self._hand_over(running))
+
+    async def _match(self, running: dict[str, _Running], wanted: dict[str, CameraSource]) -> None:
+        """A worker that is slow to stop holds up only its own successor, and never the renewal of leases."""
+        if stale := [worker.task for name, worker in running.items() if worker.source != wanted.get(name)]:
+            for task in stale:
+                task.cancel()
+            await asyncio.wait(stale, timeout=_LOOK_S)
+        for name in [name for name, worker in running.items() if worker.task.done()]:
+            del running[name]
+        await self._pool.keep_only(running.keys() | wanted.keys())
+        for name in wanted.keys() - running.keys():
+            running[name] = _Running(wanted[name], asyncio.create_task(self._keep(name, wanted[name])))
 
     async def _hand_over(self, running: dict[str, _Running]) -> None:
         """Stops the workers and lets their leases run out now, so that another replica need not wait."""
@@ -151,7 +155,7 @@ class Supervisor:
             )
             while True:
                 began_s = time.monotonic()
-                problem = await self._run_process(job)
+                problem = await self._pool.work(name, job.to_json())
                 log.warning("%s: %s", name, problem)
                 with suppress(StoreError):
                     (status,) = await self._store.cameras.statuses([name])
@@ -161,13 +165,3 @@ class Supervisor:
                 if time.monotonic() - began_s > _STEADY_S:
                     waits = backoff_s(0.5, 30)
                 await asyncio.sleep(next(waits))
-
-    async def _run_process(self, job: Job) -> str:
-        """Returns why the process ended."""
-        try:
-            process = self._early.pop(job.endpoint.camera, None) or await WorkerProcess.start(
-                job.endpoint.camera, self._config.log_level
-            )
-        except OSError as error:
-            return f"cannot start a worker: {error}"
-        return await process.work(job.to_json())
