@@ -27,7 +27,7 @@ def test_the_command_finds_a_camera_and_says_how_to_get_its_streams(plug, capsys
     hint = capsys.readouterr().out.partition("password: stillwatch ")[2].replace("NAME", USER).split()
     monkeypatch.setenv("STILLWATCH_CAMERA_PASSWORD", PASSWORD)
     assert main(hint) == 0
-    assert f"H264  1920x1080    25 fps  'rtsp://{camera.host}:554/main?a=1&b=2'" in capsys.readouterr().out
+    assert f"H264  1920x1080    25 fps  'rtsp://{camera.host}:554/main?a=1&b=2' --sub-source 'rtsp" in capsys.readouterr().out
     monkeypatch.setenv("STILLWATCH_CAMERA_PASSWORD", "wrong")
     assert main([*hint, "--json"]) == 1
     assert json.loads(capsys.readouterr().out)[0]["needs_password"]
@@ -68,5 +68,8 @@ def test_the_page_that_adds_a_camera_finds_it(plug, searching, page):
         page.get_by_label("Password").fill(password)
         gate.get_by_role("button", name="Ask with the password").click()
         gate.get_by_text(outcome).wait_for()
-    gate.get_by_role("button", name="640×360").click()
-    assert page.get_by_label("Address", exact=True).input_value() == f"rtsp://{camera.host}:554/sub?a=1&b=2"
+    main, sub = (f"rtsp://{camera.host}:554/{name}?a=1&b=2" for name in ("main", "sub"))
+    for choice, addresses in [(0, [main, sub]), (1, [sub, ""])]:
+        gate.get_by_role("button", name="640×360").nth(choice).click()
+        fields = page.get_by_label("Address", exact=True), page.get_by_label("Sub stream")
+        assert [field.input_value() for field in fields] == addresses

@@ -65,6 +65,7 @@ class OnvifCamera(ThreadingHTTPServer):
         self.host, self.names, self.name = host, names or host, name
         self.answers, self.raw = replaced.get("answers", self._match), replaced.get("raw")
         self.stream = replaced.get("stream", f"rtsp://{self.names}:554/{{}}?a=1&b=2")
+        self.profiles = replaced.get("profiles")
         self.requests, self.probes, self.failed_logins, self.nonces = [], 0, 0, set()
         self.closing = threading.Event()
         self._group, self._unicast = (socket.socket(type=socket.SOCK_DGRAM) for _ in range(2))
@@ -130,14 +131,14 @@ class OnvifCamera(ThreadingHTTPServer):
             return nest("tds:Capabilities/tt:Media/tt:XAddr", self.url("trt"))
         if operation == "GetProfiles":
             profiles = [("main", "H265" if service == "tr2" else "H264", 1920, 1080), ("broken", "H264", 1, 1)]
-            profiles.append(("sub", "JPEG", 640, 360))
+            profiles = self.profiles or [*profiles, ("sub", "JPEG", 640, 360)]
             return "".join(_profile(service, *entry) for entry in profiles) + f'<{service}:Profiles token="sound"/>'
         return self._stream_uri(service, request) if operation == "GetStreamUri" else None
 
     def _stream_uri(self, service, request):
         token = request.findtext(f"{service}:ProfileToken", "", SPACES)
         protocol = "tr2:Protocol" if service == "tr2" else "trt:StreamSetup/tt:Transport/tt:Protocol"
-        if token not in ("main", "sub") or request.findtext(protocol, "", SPACES) not in ("RTSP", "RtspUnicast"):
+        if token in ("broken", "sound", "") or request.findtext(protocol, "", SPACES) not in ("RTSP", "RtspUnicast"):
             return None
         return nest("tr2:Uri" if service == "tr2" else "trt:MediaUri/tt:Uri", escape(self.stream.format(token)))
 
@@ -151,11 +152,12 @@ class OnvifCamera(ThreadingHTTPServer):
         return user == USER and base64.b64decode(digest) == expected and is_fresh and is_new
 
 
-def _profile(service, token, encoding, width, height):
+def _profile(service, token, encoding, width, height, sensor="lens"):
     size = nest("tt:Resolution", nest("tt:Width", width) + nest("tt:Height", height))
     encoder = nest("tt:Encoding", encoding) + size + nest("tt:RateControl/tt:FrameRateLimit", 25)
     path = "tr2:Configurations/tr2:VideoEncoder" if service == "tr2" else "tt:VideoEncoderConfiguration"
-    return f'<{service}:Profiles token="{token}">{nest(path, encoder)}</{service}:Profiles>'
+    source = nest(path.replace("VideoEncoder", "VideoSource"), nest("tt:SourceToken", sensor))
+    return f'<{service}:Profiles token="{token}">{source}{nest(path, encoder)}</{service}:Profiles>'
 
 
 def _md5(*parts):

@@ -14,13 +14,14 @@ class DiscoveryError(StillwatchError):
 
 @dataclass(frozen=True)
 class FoundStream:
-    """`source` is what a worker takes. It holds no user name or password."""
+    """`source` is what a worker takes. It holds no user name or password. `sub_source` is the stream to detect in."""
 
     source: str
     format: str | None = None
     width: int | None = None
     height: int | None = None
     fps: float | None = None
+    sub_source: str | None = None
 
 
 @dataclass(frozen=True)

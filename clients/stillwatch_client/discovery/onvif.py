@@ -1,9 +1,11 @@
 """Asks an ONVIF camera for its streams."""
 
 import asyncio
+import math
 import re
 from contextlib import aclosing, suppress
 from dataclasses import replace
+from functools import partial
 from urllib.parse import quote, urlsplit
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape
@@ -17,13 +19,14 @@ from stillwatch_client.sources.address import HIDDEN
 
 PATIENCE_S = 10.0  # for all that one camera is asked
 MOST_PROFILES = 64
+_BEST_SUB_WIDTH, _LEAST_SUB_WIDTH = 640, 320  # wider costs more to decode; narrower misses what is far away
 
 _MEDIA, _MEDIA2 = "http://www.onvif.org/ver10/media/wsdl", "http://www.onvif.org/ver20/media/wsdl"
 _SCHEMA = 'xmlns="http://www.onvif.org/ver10/schema"'
 # For each media service: the arguments of GetProfiles, and those of GetStreamUri before the profile. Only the newer
 # service can describe H.265, so it comes first.
 _ARGUMENTS = {
-    _MEDIA2: ("<Type>VideoEncoder</Type>", "<Protocol>RtspUnicast</Protocol>"),
+    _MEDIA2: ("<Type>VideoSource</Type><Type>VideoEncoder</Type>", "<Protocol>RtspUnicast</Protocol>"),
     _MEDIA: (
         "",
         f"<StreamSetup><Stream {_SCHEMA}>RTP-Unicast</Stream>"
@@ -67,7 +70,7 @@ async def _streams(device: Device, url: str) -> list[FoundStream]:
     await device.learn_clock(url)
     failure = DiscoveryError("it offers no video stream")
     for service, media_url in (await _media_services(device, url)).items():
-        streams = []
+        sensors: dict[FoundStream, str] = {}
         try:
             reply = await device.call(media_url, service, "GetProfiles", _ARGUMENTS[service][0])
         except DiscoveryError as error:
@@ -75,12 +78,30 @@ async def _streams(device: Device, url: str) -> list[FoundStream]:
             continue
         for profile in reply.findall(".//Profiles")[:MOST_PROFILES]:
             try:
-                streams.append(await _stream(device, service, media_url, profile))
+                if stream := await _stream(device, service, media_url, profile):
+                    sensors[stream] = soap.text(profile, "SourceToken")
             except DiscoveryError as error:
                 failure = error
-        if any(streams):
-            return list(dict.fromkeys(filter(None, streams)))
+        if sensors:
+            return [_paired(stream, sensors) for stream in sensors]
     raise failure
+
+
+def _paired(main: FoundStream, sensors: dict[FoundStream, str]) -> FoundStream:
+    """A recorder, or a camera with several lenses, lists the streams of all its sensors together."""
+
+    def unfitness(stream: FoundStream) -> float:
+        is_jpeg = "JPEG" in (stream.format or "").upper()  # it cannot be handed to a browser as it is
+        return abs(math.log2((stream.width or _BEST_SUB_WIDTH) / _BEST_SUB_WIDTH)) + is_jpeg / 2
+
+    smaller = [
+        stream
+        for stream, sensor in sensors.items()
+        if sensor == sensors[main] and stream.source != main.source
+        if _LEAST_SUB_WIDTH <= (stream.width or 0) < (main.width or 0)
+    ]
+    best = min([main, *smaller], key=unfitness)
+    return main if best is main else replace(main, sub_source=best.source)
 
 
 async def _media_services(device: Device, url: str) -> dict[str, str]:
@@ -118,4 +139,5 @@ def _without(password: str | None, stream: FoundStream) -> FoundStream:
         return stream
     spellings = "|".join(map(re.escape, (password, quote(password, safe=""))))
     field = rf"((?i:pass|pwd)[a-zA-Z]*=)(?:{spellings})"
-    return replace(stream, source=re.sub(field, rf"\1{HIDDEN}", stream.source))
+    hide = partial(re.sub, field, rf"\1{HIDDEN}")
+    return replace(stream, source=hide(stream.source), sub_source=stream.sub_source and hide(stream.sub_source))

@@ -23,7 +23,12 @@
  * @property {"worker" | "api" | "config"} origin
  * @property {string | null} source
  * @property {number | null} max_fps
- * @property {Record<string, string | number>} codec
+ * @property {Record<string, string | number | undefined>} codec
+ * @property {string | null} sub_source
+ * @property {"auto" | "send" | "keep" | "off"} originals
+ * @property {boolean} sound
+ * @property {boolean} fetch_events
+ * @property {Record<string, {mode: string | null, keep: number | null}>} retention by track; `keep` is in seconds
  * @property {number} sensitivity
  * @property {{name: string, points: Point[]}[]} zones
  * @property {Point[][]} ignored

@@ -52,7 +52,7 @@ async def preview(_: Admin, body: Trial, store: StoreDep) -> Response:
     """Connects to a source and gives its first picture, or says why there is none."""
     address, user, password = body.source, body.user, body.password
     if body.camera and (stored := await store.cameras.get(body.camera)) and stored.source:
-        address = stored.source if address == redact(stored.source) else address
+        address = next((own for own in (stored.source, stored.sub_source) if own and address == redact(own)), address)
         user, password = user or stored.user, password or stored.password
     source = await in_thread(open_source, address, username=user, password=password)
     try:

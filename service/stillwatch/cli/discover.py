@@ -63,4 +63,5 @@ def _paragraph(camera: "FoundCamera") -> str:
 def _line(stream: "FoundStream") -> str:
     size = f"{stream.width}x{stream.height}" if stream.width and stream.height else ""
     rate = f"{stream.fps:g} fps" if stream.fps else ""
-    return f"{stream.format or '':5} {size:>9} {rate:>9}  {shlex.quote(stream.source)}"
+    sub = f" --sub-source {shlex.quote(stream.sub_source)}" if stream.sub_source else ""
+    return f"{stream.format or '':5} {size:>9} {rate:>9}  {shlex.quote(stream.source)}{sub}"

@@ -26,12 +26,20 @@ def asked(camera, user=USER, password=PASSWORD):
 def test_cameras_of_each_age_are_found_once_even_if_probes_are_lost(plug, interface):
     old, locked, new = plug(version=1, deaf_to=4), plug(auth="digest"), plug(version=3, name="Back%20door")
     first, second, third = search(interface)
-    assert first.streams == (
-        FoundStream(f"rtsp://{old.host}:554/main?a=1&b=2", "H264", 1920, 1080, 25),
-        FoundStream(f"rtsp://{old.host}:554/sub?a=1&b=2", "JPEG", 640, 360, 25),
-    )
+    main, sub = (f"rtsp://{old.host}:554/{name}?a=1&b=2" for name in ("main", "sub"))
+    assert first.streams == (FoundStream(main, "H264", 1920, 1080, 25, sub), FoundStream(sub, "JPEG", 640, 360, 25))
     assert (second.address, second.needs_password, second.streams) == (locked.url("tds"), True, ())
     assert (third.name, third.address, third.streams[0].format) == ("Back door X 1", new.url("tds"), "H265")
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stream_is_paired_with_the_fittest_smaller_one_of_its_own_sensor(plug, version):
+    front = [("4k", "H264", 3840, 2160), ("720", "H264", 1280, 720), ("jpeg", "JPEG", 640, 360)]
+    front += [("d1", "H264", 704, 576), ("cif", "H264", 352, 288)]
+    back = [("back", "H264", 1920, 1080, "back"), ("tiny", "H264", 176, 144, "back")]
+    camera = plug(version=version, profiles=front + back, stream="rtsp://camera/{}")
+    subs = [(stream.sub_source or "").rpartition("/")[2] for stream in asked(camera).streams]
+    assert subs == ["d1", "d1", "", "", "", "", ""]
 
 
 def test_nothing_is_sent_when_it_is_off_or_an_interface_is_wrong(plug):
@@ -84,7 +92,8 @@ def test_a_wrong_password_is_named_and_not_repeated(plug, auth, tries):
 
 def test_a_stream_address_holds_no_password_and_names_no_file(plug):
     camera = plug(stream=f"rtsp://admin:hunter2@{CAMERA_ADDRESSES[0]}/user=admin_password=hunter2_{{}}")
-    assert asked(camera, password="hunter2").streams[0].source == f"rtsp://{camera.host}/user=admin_password=***_main"
+    streams = asked(camera, password="hunter2").streams
+    assert streams[0].source == f"rtsp://{camera.host}/user=admin_password=***_main" and "hunter2" not in repr(streams)
     assert asked(plug(stream="file:///{}.mkv")).streams == ()
 
 

@@ -1,17 +1,21 @@
 """Cameras, their areas, users and tokens, in Chromium."""
 
 import json
+import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 from playwright.sync_api import expect
 
 from stillwatch_client.sources import redact
 from tests.support.browser import PHONE, new_page
+from tests.support.ip_camera import MAIN, SUB, IpCamera
 from tests.support.pages import button, fits_across, open_page
 from tests.support.ports import free_port
 from tests.support.rtsp import RtspServer
+from tests.support.waiting import wait_for
 
 HOSTILE = """<b>it's "$(echo x)" `echo y`; \\ & !! *</b>"""
 
@@ -36,6 +40,8 @@ def test_a_camera_is_tried_added_changed_and_removed(page, service):
         page.get_by_label("Password").fill("a secret")
         button(page, "Test connection").click()
         expect(page.get_by_alt_text("What the camera sees")).to_have_js_property("naturalWidth", 320)
+        page.get_by_role("radio", name="Custom").check()
+        page.get_by_label("Mode").select_option("Bounded")
         page.get_by_label("Bound where still").fill("4")
         page.get_by_label("Most frames a second").fill("1")
         button(page, "Add camera").click()
@@ -55,6 +61,44 @@ def test_a_camera_is_tried_added_changed_and_removed(page, service):
         button(page.get_by_role("dialog"), "Remove").click()
         expect(page.get_by_role("heading", name="Settings")).to_be_visible()
         assert stored(service, "gate") is None
+
+
+def test_a_camera_with_two_streams_goes_through_each_preset(page, service):
+    def save_and_return(preset):
+        page.get_by_role("radio", name=preset).first.check()
+        page.get_by_role("button", name=re.compile("^(Save|Add camera)$")).click()
+        page.get_by_role("link", name="Change this camera").click()
+        expect(page.get_by_role("radio", name=preset).first).to_be_checked()
+
+    def works_with(**expected):
+        wait_for(lambda: expected.items() <= service.status("drive").items())
+
+    with IpCamera(replace(MAIN, sound="alaw"), SUB, username="ann", password="secret") as camera:
+        open_page(page, service, "settings/new-camera", webrtc=False)
+        page.get_by_label("Name", exact=True).fill("drive")
+        page.get_by_label("Address", exact=True).fill(camera.url().replace("//", "//ann:secret@"))
+        page.get_by_label("Sub stream").fill(camera.url("sub").replace("//", "//ann:secret@"))
+        expect(page.get_by_label("Record sound")).not_to_be_checked()
+        expect(page.get_by_text("Local law may forbid")).to_be_visible()
+        expect(page.locator(".choice", has_text="GB a day")).to_have_count(4)
+        expect(page.locator(".choice").get_by_text("22 GB a day", exact=True)).to_be_visible()  # 2 Mbit/s
+        save_and_return("Home network")
+        works_with(mode="original", width=640, sound_codec=None, tracks=["original", "sub"])
+        button(page, "Test connection").click()  # with stars in both addresses
+        expect(page.get_by_alt_text("Its sub stream")).to_have_js_property("naturalWidth", 320)
+
+        page.get_by_label("Record sound").check()
+        save_and_return("Long history")
+        works_with(sound_codec="pcm_alaw", tracks=["coded", "original", "sub"])
+        assert service.status("drive")["retention"] == {
+            "coded": {"mode": "continuous", "keep": 365 * 86_400},
+            "original": {"mode": "events", "keep": 30 * 86_400},
+        }
+        save_and_return("Thin link")
+        works_with(mode="lean", width=320, originals_now="keep", retention={})
+        save_and_return("Exact")
+        works_with(mode="lossless", width=640, originals_now="off", sound=False)
+        service.http.delete("cameras/drive").raise_for_status()
 
 
 def test_a_changed_address_cannot_be_saved_with_stars_for_its_password(page, service):
@@ -77,7 +121,11 @@ def test_a_shell_reads_the_workers_command_back_as_it_was_typed(page, service, t
     page.get_by_role("radio", name="A remote worker").check()
     for label, text in {"Name": "far", "Address": f"-{HOSTILE}", "User name": HOSTILE, "Password": HOSTILE}.items():
         page.get_by_label(label, exact=True).fill(text)
-    page.get_by_label("Mode").select_option("Lean")
+    page.get_by_label("Sub stream").fill(HOSTILE)
+    page.get_by_role("radio", name="Thin link").check()
+    page.get_by_label("Fetch each event").check()
+    page.get_by_label("Record sound").check()
+    page.get_by_role("radio", name="Custom").check()
     page.get_by_label("Bit rate").fill("64")
     page.keyboard.press("Enter")
     button(page, "Copy command").click()
@@ -88,12 +136,14 @@ def test_a_shell_reads_the_workers_command_back_as_it_was_typed(page, service, t
     echo.chmod(0o755)
     command = page.evaluate("navigator.clipboard.readText()")
     words, environment = json.loads(subprocess.check_output(["/bin/sh", "-c", command], env={"PATH": str(tmp_path)}))
-    flags = [f"--server={service.url}/", "--name=far", f"--user={HOSTILE}", "--mode=lean", "--bitrate=64000"]
+    flags = [f"--server={service.url}/", "--name=far", f"--user={HOSTILE}", f"--sub-source={HOSTILE}"]
+    flags += ["--originals=keep", "--sound", "--mode=lean", "--bitrate=64000"]
     assert words == ["camera", *flags, "--", f"-{HOSTILE}"]
     assert environment["STILLWATCH_CAMERA_PASSWORD"] == HOSTILE
     with service.client(environment["STILLWATCH_TOKEN"]) as worker:
         assert worker.get("cameras").status_code == 403  # known, but only as a worker
-    assert (stored(service, "far").source, stored(service, "far").password) == (None, None)
+    far = stored(service, "far")
+    assert (far.source, far.sub_source, far.password, far.fetch_events) == (None, None, None, True)
 
 
 def test_areas_are_drawn_by_pointer_and_by_keyboard(page, service):

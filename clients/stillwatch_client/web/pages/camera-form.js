@@ -5,10 +5,10 @@ import { h, setText } from "../dom.js";
 import { link } from "../links.js";
 import { field } from "../parts/controls.js";
 import { confirmFirst, openDialog } from "../parts/dialog.js";
-import { actions, button, copyBox, form, hint, VERBATIM } from "../parts/forms.js";
+import { actions, button, choice, copyBox, form, hint, VERBATIM } from "../parts/forms.js";
 import { heading } from "../parts/heading.js";
-import { codingFields } from "../settings/coding-fields.js";
 import { discoveryPanel } from "../settings/discovery.js";
+import { recordingFields } from "../settings/recording-fields.js";
 import { SourceFields } from "../settings/source-fields.js";
 import { workerCommand } from "../settings/worker-command.js";
 
@@ -42,7 +42,7 @@ function cameraForm(camera, signal) {
   const name = h("input", { ...NAME, title: NAME_RULE, value: camera?.name });
   const source = new SourceFields(camera, signal);
   const discovery = discoveryPanel(source, signal);
-  const coding = codingFields(camera);
+  const recording = recordingFields(camera, (usesSubStream) => source.offerSubStream(usesSubStream));
   const server = h("input", { ...VERBATIM, type: "url", required: true, value: new URL(".", document.baseURI).href });
   const serverField = field("This service, as the worker reaches it", server);
   const remote = h("input", { type: "radio", name: "place", checked: camera?.origin === "worker" });
@@ -54,7 +54,7 @@ function cameraForm(camera, signal) {
       "This service",
       "It can reach the camera.",
     ),
-    choice(remote, "A remote worker", "It runs beside the camera, and sends only what changed."),
+    choice(remote, "A remote worker", "It runs beside the camera, and rides out a broken link."),
   );
   const buttons = actions("", camera && button("Remove camera", () => remove(camera.name, signal), "quiet risky"));
   let exists = camera !== null;
@@ -74,16 +74,18 @@ function cameraForm(camera, signal) {
 
   async function save() {
     if (!remote.checked) {
-      await store({ ...source.value, ...coding.value() });
+      await store({ ...source.value, ...recording.value() });
       location.hash = link("cameras", name.value);
       return;
     }
     // The address and password go into the command only: the service has no use for them.
-    await store({ source: null, user: null, password: null });
+    const settings = recording.value();
+    await store({ source: null, sub_source: null, user: null, password: null, ...settings });
     const body = { name: name.value, role: "worker", camera: name.value };
     const { token } = await api("tokens", { method: "POST", body });
-    const { codec, max_fps } = coding.value();
-    const flags = { server: server.value, name: name.value, user: source.user.value, fps: max_fps, ...codec };
+    const { codec, max_fps: fps, originals, sound } = settings;
+    const tracks = { sub_source: source.value.sub_source, originals: originals !== "auto" && originals, sound };
+    const flags = { server: server.value, name: name.value, user: source.user.value, ...tracks, fps, ...codec };
     const command = workerCommand({ source: source.value.source, token, password: source.password.value }, flags);
     showCommand(name.value, command, signal);
   }
@@ -93,7 +95,7 @@ function cameraForm(camera, signal) {
     save,
     ...(camera ? [] : [section("Camera", field("Name", name), hint(NAME_RULE))]),
     section("Who connects to it", places, discovery, source.element, serverField),
-    section("Picture", coding.element),
+    section("What is recorded", recording.element),
     buttons,
   );
 }
@@ -104,15 +106,6 @@ function cameraForm(camera, signal) {
  */
 function section(title, ...content) {
   return h("section", { class: "card panel stack" }, h("h2", {}, title), ...content);
-}
-
-/**
- * @param {HTMLInputElement} radio
- * @param {string} label
- * @param {string} explanation
- */
-function choice(radio, label, explanation) {
-  return h("label", { class: "choice" }, radio, h("strong", {}, label), h("span", { class: "muted" }, explanation));
 }
 
 /**

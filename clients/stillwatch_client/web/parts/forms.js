@@ -56,6 +56,17 @@ export function actions(label, ...others) {
   return h("div", { class: "actions" }, h("button", { class: "button primary" }, label), ...others);
 }
 
+/**
+ * @param {HTMLInputElement} radio
+ * @param {string} label
+ * @param {string} explanation
+ * @param {string} [figure]
+ */
+export function choice(radio, label, explanation, figure) {
+  const lines = [h("span", { class: "muted" }, explanation), figure && h("span", {}, figure)];
+  return h("label", { class: "choice" }, radio, h("strong", {}, label), ...lines);
+}
+
 /** @param {Child[]} text */
 export function hint(...text) {
   return h("p", { class: "hint muted" }, ...text);

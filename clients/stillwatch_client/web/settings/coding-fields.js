@@ -9,6 +9,7 @@ import { hint, select } from "../parts/forms.js";
 
 /** @type {Record<string, string>} */
 const MODES = {
+  automatic: "Bounded, and only where the camera's own video is not recorded. Lean if that is kept at the worker.",
   bounded: "No sample is ever further from the camera's than the bounds allow.",
   lossless: "Every sample is exact. It takes the most bits.",
   lean: "The fewest bits, for a thin link. It guarantees no bound.",
@@ -25,12 +26,11 @@ const OPTIONS = [
 /** @param {Camera["codec"]} codec */
 function modeOf(codec) {
   const lean = ["bitrate", "quality", "blocks", "residual"].some((option) => option in codec);
-  return String(codec.mode ?? (lean ? "lean" : "bounded"));
+  return String(codec.mode ?? (lean ? "lean" : Object.keys(codec).length ? "bounded" : "automatic"));
 }
 
-/** @param {Camera | null} camera */
-export function codingFields(camera) {
-  const before = camera?.codec ?? {};
+/** @param {Pick<Camera, "codec" | "max_fps">} settings */
+export function codingFields({ codec: before, max_fps }) {
   const mode = select(
     Object.keys(MODES).map((name) => [name, capitalised(name)]),
     modeOf(before),
@@ -38,7 +38,7 @@ export function codingFields(camera) {
   );
   const promise = hint();
   const fps = h("input", { type: "number", min: 0.01, max: 1000, step: "any", placeholder: "The camera's own" });
-  fps.value = String(camera?.max_fps ?? "");
+  fps.value = String(max_fps ?? "");
   const options = OPTIONS.map(({ name, label, modes, unit = 1, ...limits }) => {
     const input = h("input", { type: "number", ...limits, value: name in before && Number(before[name]) / unit });
     return { name, modes, unit, input, element: field(label, input) };
@@ -51,8 +51,9 @@ export function codingFields(camera) {
 
   function value() {
     // Options that only the API sets are kept, as long as they still apply.
-    /** @type {Record<string, string | number | undefined>} */
-    const codec = { ...(mode.value === modeOf(before) ? before : { mask: before.mask }), mode: mode.value };
+    const kept = mode.value === modeOf(before) ? before : { mask: before.mask };
+    /** @type {Camera["codec"]} */
+    const codec = mode.value === "automatic" ? {} : { ...kept, mode: mode.value };
     for (const { name, unit, input } of options) {
       codec[name] = input.disabled || !input.value ? undefined : Math.round(input.valueAsNumber * unit);
     }

@@ -1,10 +1,11 @@
-// Looks for cameras from the service's machine, and fills a form's source with the stream that is chosen.
+// Looks for cameras from the service's machine, and fills a form with the chosen stream and its sub stream.
 
 import { api, messageOf } from "../api.js";
 import { h } from "../dom.js";
 import { capitalised } from "../format.js";
 
-/** @typedef {{source: string, format: string?, width: number?, height: number?, fps: number?}} Stream */
+/** @typedef {{format: string?, width: number?, height: number?, fps: number?}} Facts */
+/** @typedef {{source: string, sub_source: string?} & Facts} Stream */
 /** @typedef {{name: string, address: string, streams: Stream[], needs_password: boolean, problem: string?}} Found */
 
 const NOTHING = "No camera was found. ONVIF may need switching on in the camera, and a search crosses no router.";
@@ -28,7 +29,7 @@ export function discoveryPanel(inputs, signal) {
     status.textContent = "Looking…";
     try {
       const { items } = await api("discovery", { method: "POST", body, signal });
-      status.textContent = items.length ? "Choose a stream. A smaller one is cheaper to code." : NOTHING;
+      status.textContent = items.length ? "Choose the stream to record." : NOTHING;
       show(items);
     } catch (error) {
       status.textContent = capitalised(messageOf(error));
@@ -38,6 +39,14 @@ export function discoveryPanel(inputs, signal) {
 
   /** @param {Found} camera */
   function row(camera) {
+    /** @param {Stream} stream */
+    function choice(stream) {
+      const sub = camera.streams.find(({ source }) => source === stream.sub_source);
+      const label = sub ? `${describe(stream)}, with sub stream ${describe(sub)}` : describe(stream);
+      const onclick = () => inputs.fill(stream);
+      return h("button", { type: "button", class: "button", title: stream.source, onclick }, label);
+    }
+
     const again = h("button", { type: "button", class: "button" }, "Ask with the password below");
     const item = h(
       "li",
@@ -45,7 +54,7 @@ export function discoveryPanel(inputs, signal) {
       h("strong", {}, camera.name),
       h("span", { class: "muted" }, camera.address),
       camera.problem && h("span", {}, `No streams: ${camera.problem}`),
-      h("div", {}, camera.needs_password && again, ...camera.streams.map((stream) => choice(stream, inputs.address))),
+      h("div", {}, camera.needs_password && again, ...camera.streams.map(choice)),
     );
     again.onclick = () => {
       if (!inputs.user.value) {
@@ -63,17 +72,7 @@ export function discoveryPanel(inputs, signal) {
   return h("div", { class: "discovery" }, button, status, list);
 }
 
-/**
- * @param {Stream} stream
- * @param {HTMLInputElement} source
- */
-function choice(stream, source) {
-  const facts = [stream.format, stream.width && `${stream.width}×${stream.height}`, stream.fps && `${stream.fps} fps`];
-  const onclick = () => {
-    source.value = stream.source;
-    source.dispatchEvent(new Event("input", { bubbles: true }));
-    source.focus();
-  };
-  const label = facts.filter(Boolean).join(" ") || "Its stream";
-  return h("button", { type: "button", class: "button", title: stream.source, onclick }, label);
+/** @param {Facts} stream */
+function describe({ format, width, height, fps }) {
+  return [format, width && `${width}×${height}`, fps && `${fps} fps`].filter(Boolean).join(" ") || "Its stream";
 }

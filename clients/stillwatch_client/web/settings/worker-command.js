@@ -6,18 +6,18 @@ function quoted(word) {
 }
 
 /**
- * @param {Record<string, string | number | null | undefined>} values those that are empty are left out
+ * @param {Record<string, string | number | boolean | null | undefined>} values `true` gives a bare flag
  * @param {(name: string) => string} spell
  */
 function assignments(values, spell) {
-  const given = Object.entries(values).filter(([, value]) => value != null && value !== "");
-  return given.map(([name, value]) => `${spell(name)}=${quoted(String(value))}`);
+  const given = Object.entries(values).filter(([, value]) => value || value === 0);
+  return given.map(([name, value]) => (value === true ? spell(name) : `${spell(name)}=${quoted(String(value))}`));
 }
 
 /**
  * Secrets go in the environment, where other users of the machine cannot list them.
  * @param {{source: string, token: string, password: string}} worker
- * @param {Record<string, string | number | null | undefined>} flags
+ * @param {Record<string, string | number | boolean | null | undefined>} flags
  */
 export function workerCommand({ source, token, password }, flags) {
   return [
