@@ -7,9 +7,11 @@ from functools import cache
 from stillwatch.store.cameras import Camera
 from stillwatch.store.events import Event
 from stillwatch_client.common.times import SECOND_US, now_us, to_rfc3339
+from stillwatch_client.media.gop import GopBuffer
 from stillwatch_client.recording.verify import StoreCheck
 from stillwatch_codec import Decoder, Encoder
 from stillwatch_codec.container import Reader
+from tests.support.originals import packed
 from tests.support.scenes import scene, worst_error
 
 START_US = (now_us() // SECOND_US - 3600) * SECOND_US
@@ -75,6 +77,20 @@ class Recorded:
             run.send(end)
         assert run.send() == len(chain.packets)
         run.close()
+        return self
+
+    def record_original(self, frames, finished=True):
+        """One chain of a camera's own frames."""
+        writer = self.service.call(self.service.state.recorder.open(self.lease, frames[0].time_us, 0, "original"))
+        state = GopBuffer()
+        for index, packet in enumerate(packed(frames)):
+            state.advance(packet)
+            writer.append(index, packet, state, 0)
+            if index % 500 == 499:
+                self.service.call(writer.sync())
+        assert self.service.call(writer.sync()) == len(frames)
+        if finished:
+            self.service.call(writer.close(True))
         return self
 
     def event(self, start_s, end_s, kind="motion"):

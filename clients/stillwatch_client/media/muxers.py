@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from io import RawIOBase
+from io import IOBase
+from typing import TypeAlias
 
 import av
 from av.container import OutputContainer
@@ -10,7 +11,20 @@ from av.container import OutputContainer
 from stillwatch_codec.frame import Chroma, Format, Frame
 from stillwatch_codec.pyav import PIXEL_FORMATS, color_range, resampled
 
-_LONGEST_STEP_US = 6 * 3600 * 1_000_000  # MP4 holds a step in 31 bits, and FFmpeg shrinks a longer one to nothing
+Target: TypeAlias = str | IOBase
+
+LONGEST_STEP_US = 6 * 3600 * 1_000_000  # MP4 holds a step in 31 bits, and FFmpeg shrinks a longer one to nothing
+
+
+def open_mp4(target: Target, header: str) -> OutputContainer:
+    """A target that cannot seek gets fragments as they are made, after the kind of `header` that FFmpeg calls so."""
+    if isinstance(target, str):
+        layout = {"movflags": "faststart"}
+    elif target.seekable():
+        layout = {}
+    else:
+        layout = {"movflags": f"{header}+default_base_moof", "frag_duration": "500000", "flush_packets": "1"}
+    return av.open(target, "w", format="mp4", container_options=layout)
 
 
 class Muxer:
@@ -18,7 +32,7 @@ class Muxer:
 
     def __init__(self, container: OutputContainer, stream: av.VideoStream, format: Format, tick: Fraction) -> None:
         self.format = format
-        self._container, self._stream, self._tick = container, stream, tick
+        self.container, self._stream, self._tick = container, stream, tick
         self._interval = 1 / (stream.codec_context.framerate * tick)
         self._count = 0
         self._start_us: int | None = None
@@ -39,7 +53,7 @@ class Muxer:
         try:
             self._mux(self._stream.encode(None))
         finally:
-            self._container.close()
+            self.container.close()
 
     def _encode(self, picture: av.VideoFrame, time_us: int | None) -> None:
         self._pts = self._next_pts(time_us)
@@ -57,7 +71,7 @@ class Muxer:
     def _mux(self, packets: "list[av.Packet[av.VideoStream]]") -> None:
         for packet in packets:
             packet.duration = max(1, round(self._interval))  # or players drop the last frame
-            self._container.mux(packet)
+            self.container.mux(packet)
 
 
 class Y4mMuxer(Muxer):
@@ -84,23 +98,24 @@ class Ffv1Muxer(Muxer):
 class H264Muxer(Muxer):
     """What every player shows: H.264 in MP4, 4:2:0 in limited range, with even sides. Other sizes are scaled to fit."""
 
-    def __init__(self, target: str | RawIOBase, format: Format, rate: Fraction) -> None:
-        """A target that is not a file's name gets fragments as they are made, from one core."""
-        layout, coding = {"movflags": "faststart"}, {"preset": "veryfast", "crf": "18", "bf": "0"}
+    def __init__(self, target: Target, format: Format, rate: Fraction, pixel_aspect: Fraction | None = None) -> None:
+        """The service, which gives no file's name, codes on one core."""
+        coding = {"preset": "veryfast", "crf": "18", "bf": "0"}
         if not isinstance(target, str):
-            layout = {"movflags": "empty_moov+default_base_moof", "frag_duration": "500000", "flush_packets": "1"}
             coding |= {"tune": "zerolatency", "threads": "1"}
-        container = av.open(target, "w", format="mp4", container_options=layout)
+        container = open_mp4(target, "empty_moov")
         stream = container.add_stream("libx264", rate, coding)
         width, height = format.width + format.width % 2, format.height + format.height % 2
         shown = replace(format, width=width, height=height, chroma=Chroma.YUV420, full_range=False)
         super().__init__(container, stream, shown, Fraction(1, 90_000))
+        if pixel_aspect:
+            stream.codec_context.sample_aspect_ratio = pixel_aspect
         self._last_us: int | None = None
         self._last_picture: av.VideoFrame | None = None
 
     def write(self, frame: Frame) -> None:
         if self._last_picture and self._last_us is not None and frame.time_us is not None:
-            for time_us in range(self._last_us + _LONGEST_STEP_US, frame.time_us, _LONGEST_STEP_US):
+            for time_us in range(self._last_us + LONGEST_STEP_US, frame.time_us, LONGEST_STEP_US):
                 self._encode(self._last_picture, time_us)
         self._last_us, self._last_picture = frame.time_us, self._fitted(frame)
         self._encode(self._last_picture, frame.time_us)

@@ -1,9 +1,12 @@
 """A segment in memory, to be decoded or cut at any frame."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from stillwatch_client.media.gop import ChainState, state_for
+from stillwatch_client.media.original import OriginalFrame
+from stillwatch_client.media.record_decoder import key_frame_in
 from stillwatch_client.recording.segment import Segment, SegmentWriter, Summary, read_place, read_summary
 from stillwatch_client.recording.store import SegmentStore
 from stillwatch_codec.container import Reader
@@ -51,6 +54,12 @@ class SegmentReader:
         self._decoded = count, decoder
         return decoder
 
+    def lead_in(self, number: int) -> list[PacketRecord | State]:
+        """What a decoder needs before this frame, from the last key frame before it."""
+        key = next((place for place in reversed(range(number)) if self.frames[place].header.key), None)
+        entry = [self._entry] if key is None and self._entry else []
+        return [*entry, *self.frames[key or 0 : number]]
+
     def state_before(self, number: int) -> State | None:
         """What a file needs in order to start at this frame."""
         if self.frames[number].header.key:
@@ -77,6 +86,15 @@ class SegmentReader:
             self._entry = self._entry if self.frames else record
         elif len(record.data) == 1:
             self._levels[len(self.frames) - 1] = min(record.data[0], 9)
+
+
+def first_key_frame(path: Path) -> OriginalFrame | None:
+    """Of a segment of a camera's own packets. It reads no further."""
+    with suppress(FileNotFoundError, DecodeError), path.open("rb") as file:
+        for record in Reader(file).records():
+            if isinstance(record, PacketRecord | State):
+                return key_frame_in(record)
+    return None
 
 
 def describe(store: SegmentStore, path: str) -> Segment | None:

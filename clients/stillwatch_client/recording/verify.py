@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from stillwatch_client.media.gop import ChainState, state_for
+from stillwatch_client.media.original import unpack_original
+from stillwatch_client.media.record_decoder import RecordDecoder, Window
 from stillwatch_client.recording.store import Head, Sealed, SegmentStore, link_for
 from stillwatch_codec.container import Reader
 from stillwatch_codec.container.records import CutShort, PacketRecord, State
@@ -91,11 +93,33 @@ def check_file(path: Path, decode: bool) -> None:
 def checked_frames(reader: Reader, decode: bool) -> Iterator[PacketRecord]:
     """Goes on from every checkpoint, so that the pictures' own checks test those too."""
     decoder: ChainState = Decoder()
+    pictures = _PictureCheck()
     for record in reader.records():
         if isinstance(record, PacketRecord):
             if decode:
                 decoder = state_for(record.header)() if record.header.key else decoder
                 decoder.advance(record.packet)
+                pictures.add(record)
             yield record
         elif isinstance(record, State) and decode:
             decoder = state_for(record.header).restore(record.checkpoint)
+            pictures.add(record)
+    pictures.finish()
+
+
+class _PictureCheck:
+    """A camera's own frames have no check, and it may have sent one damaged. But each key frame must give a picture."""
+
+    def __init__(self) -> None:
+        self._decoder = RecordDecoder()
+        self._unseen: set[int | None] = set()
+
+    def add(self, record: PacketRecord | State) -> None:
+        if record.header.mode == "original":
+            if isinstance(record, PacketRecord) and record.header.key:
+                self._unseen.add(unpack_original(*record).time_us)
+            self._unseen -= {picture.time_us for picture in self._decoder.add(record, Window())}
+
+    def finish(self) -> None:
+        if count := len(self._unseen - {picture.time_us for picture in self._decoder.flush()}):
+            raise DecodeError(f"{count} of the camera's key frames cannot be decoded")

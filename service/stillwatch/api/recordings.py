@@ -1,41 +1,33 @@
-"""Recordings: the timeline, single frames, and exports."""
+"""Recordings: the timeline and single frames."""
 
 import re
-from collections.abc import AsyncGenerator, Callable
 from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Response
-from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, Field
-from starlette.types import Receive, Scope, Send
 
 from stillwatch.api.deps import Admin, Instant, Viewer
 from stillwatch.api.parts import CatalogueDep, ConfigDep, PlaybackDep, StoreDep
 from stillwatch.api.pictures import Width
 from stillwatch.archive import timeline
-from stillwatch.archive.export import Exporter, Mp4Exporter, OutputBuffer, StwExporter, exported
 from stillwatch.archive.playback import Playback
 from stillwatch.archive.policy import policy_of
+from stillwatch.archive.timeline import Run
 from stillwatch.runtime.threads import in_thread
 from stillwatch.store.cameras import Camera
 from stillwatch_client.common.names import CAMERA_NAME
 from stillwatch_client.common.times import SECOND_US, to_rfc3339
-from stillwatch_client.common.tracks import RECORDED_TRACKS
+from stillwatch_client.common.tracks import RECORDED_TRACKS, RecordedTrack
 from stillwatch_client.media.images import ImageFormat, encode_image
 from stillwatch_client.recording.gaps import Reason, gaps_of
-from stillwatch_client.recording.reader import SegmentReader
-from stillwatch_client.recording.segment import Segment
-from stillwatch_client.recording.store import stamp
 from stillwatch_codec.bitstream.packet import ChainMode
 
 router = APIRouter(tags=["recordings"], prefix="/cameras/{name}")
 
-MAX_EXPORTS = 16
 MAX_TIMELINE_DAYS = 32
 
 Step = Annotated[int, Query(ge=-1, le=1, description="1 or -1 for the nearest frame after or before that time")]
-Fps = Annotated[float | None, Query(ge=0.01, le=1000, description="Leave out frames, down to this many a second")]
 
 
 class SpanJson(BaseModel):
@@ -46,6 +38,7 @@ class SpanJson(BaseModel):
     moving_tolerance: int | None
     width: int
     height: int
+    track: RecordedTrack = Field(description="The better one, where both hold this time")
 
 
 class GapJson(BaseModel):
@@ -68,7 +61,7 @@ async def _recorded_camera(name: Annotated[str, Path()], store: StoreDep, catalo
     if await store.cameras.exists(name):
         return name
     is_a_name = re.fullmatch(CAMERA_NAME, name) is not None
-    if is_a_name and await in_thread(catalogue.store(name).folder.is_dir):
+    if is_a_name and await in_thread(lambda: any(catalogue.store(name, t).folder.is_dir() for t in RECORDED_TRACKS)):
         return name
     raise HTTPException(404, f"there is no camera named {name}")
 
@@ -76,7 +69,7 @@ async def _recorded_camera(name: Annotated[str, Path()], store: StoreDep, catalo
 RecordedCamera = Annotated[str, Depends(_recorded_camera)]
 
 
-def _gives(media_type: str) -> dict[str, Any]:
+def gives(media_type: str) -> dict[str, Any]:
     return {"response_class": Response, "responses": {200: {"content": {media_type: {}}}}}
 
 
@@ -85,25 +78,28 @@ async def get_timeline(
     name: RecordedCamera,
     config: ConfigDep,
     catalogue: CatalogueDep,
+    playback: PlaybackDep,
     state: StoreDep,
     start: Instant,
     end: Instant,
     buckets: Annotated[int, Query(ge=1, le=10_000)] = 1000,
 ) -> Timeline:
-    _check_order(start, end)
+    check_order(start, end)
     if end - start > MAX_TIMELINE_DAYS * 86_400 * SECOND_US:
         raise HTTPException(400, f"a timeline covers at most {MAX_TIMELINE_DAYS} days")
-    store = catalogue.store(name)
-    segments = await catalogue.around(store, start, end)
+    tracks = await playback.segments(name, start, end)
+    segments = [segment for held in tracks.values() for segment in held]
     camera = await state.cameras.get(name) or Camera(name=name)
     policies = [policy_of(camera, track, config.recording) for track in RECORDED_TRACKS]
 
     def describe() -> Timeline:
-        gaps = [gap for gap in gaps_of(store) if gap.start_us <= end and start <= gap.end_us]
+        runs = {track: timeline.runs(track, held) for track, held in tracks.items()}
+        gaps = timeline.lost({track: gaps_of(catalogue.store(name, track)) for track in tracks}, runs)
+        gaps = [gap for gap in gaps if gap.start_us <= end and start <= gap.end_us]
         earlier = max((segment.end_us for segment in segments if segment.end_us < start), default=None)
         later = min((segment.start_us for segment in segments if segment.start_us > end), default=None)
         return Timeline(
-            spans=[_span_json(run) for run in timeline.runs(segments, start, end)],
+            spans=[_span_json(run) for run in timeline.best(runs) if run.start_us <= end and start <= run.end_us],
             gaps=[GapJson(start=to_rfc3339(first), end=to_rfc3339(last), reason=why) for first, last, why in gaps],
             activity=timeline.activity(segments, start, end, buckets),
             earlier=None if earlier is None else to_rfc3339(earlier),
@@ -114,7 +110,7 @@ async def get_timeline(
     return await in_thread(describe)
 
 
-@router.get("/frame.png", **_gives("image/png"))
+@router.get("/frame.png", **gives("image/png"))
 async def frame_png(
     name: RecordedCamera, playback: PlaybackDep, at: Instant, step: Step = 0, width: Width = None
 ) -> Response:
@@ -122,69 +118,18 @@ async def frame_png(
     return await _frame(playback, name, at, step, "png", width)
 
 
-@router.get("/frame.jpg", **_gives("image/jpeg"))
+@router.get("/frame.jpg", **gives("image/jpeg"))
 async def frame_jpeg(
     name: RecordedCamera, playback: PlaybackDep, at: Instant, step: Step = 0, width: Width = None
 ) -> Response:
     return await _frame(playback, name, at, step, "jpeg", width)
 
 
-@router.get("/export.mp4", **_gives("video/mp4"))
-async def export_mp4(
-    name: RecordedCamera, playback: PlaybackDep, start: Instant, end: Instant, width: Width = None, fps: Fps = None
-) -> Response:
-    """The frames from `start` to `end` as H.264 in fragmented MP4, which plays while it is still being made."""
-    return await _export(playback, name, start, end, "mp4", partial(Mp4Exporter, width=width, fps=fps))
-
-
-@router.get("/export.stw", **_gives("application/octet-stream"))
-async def export_stw(name: RecordedCamera, playback: PlaybackDep, start: Instant, end: Instant) -> Response:
-    """The frames from `start` to `end`, exactly as the camera's worker sent them."""
-    return await _export(playback, name, start, end, "stw", StwExporter)
-
-
 @router.post("/reindex", status_code=204)
 async def reindex(_: Admin, name: RecordedCamera, catalogue: CatalogueDep) -> None:
     """Builds the camera's index anew from its files, as after restoring some of them from a backup."""
-    await catalogue.rebuild(catalogue.store(name))
-
-
-class _Download(StreamingResponse):
-    """Ends the export as soon as its reader leaves."""
-
-    def __init__(self, first: bytes, rest: AsyncGenerator[bytes, None], file_name: str) -> None:
-        headers = {"Content-Disposition": f'attachment; filename="{file_name}"', "Cache-Control": "no-store"}
-        media_type = "video/mp4" if file_name.endswith(".mp4") else "application/octet-stream"
-        super().__init__(self._chunks(first), headers=headers, media_type=media_type)
-        self._rest = rest
-
-    async def _chunks(self, first: bytes) -> AsyncGenerator[bytes, None]:
-        yield first
-        async for chunk in self._rest:
-            yield chunk
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        try:
-            await super().__call__(scope, receive, send)
-        finally:
-            await self._rest.aclose()
-
-
-async def _export(
-    playback: Playback,
-    name: str,
-    start_us: int,
-    end_us: int,
-    suffix: str,
-    create: Callable[[OutputBuffer, SegmentReader], Exporter],
-) -> Response:
-    _check_order(start_us, end_us)
-    if playback.exports >= MAX_EXPORTS:
-        raise HTTPException(429, f"{MAX_EXPORTS} exports are under way, which is the limit", {"Retry-After": "5"})
-    chunks = exported(playback, name, start_us, end_us, create)
-    if (first := await anext(chunks, None)) is None:
-        raise HTTPException(404, f"camera {name} has no recording in that span")
-    return _Download(first, chunks, f"{name}-{stamp(max(start_us, 0))}.{suffix}")
+    for track in RECORDED_TRACKS:
+        await catalogue.rebuild(catalogue.store(name, track))
 
 
 async def _frame(
@@ -194,18 +139,27 @@ async def _frame(
     if still is None:
         raise HTTPException(404, f"camera {name} has no recording {('at', 'after', 'before')[step]} that time")
     frame, header = still
-    facts = {"X-Frame-Time": to_rfc3339(header.time_us), "X-Mode": header.mode, "Cache-Control": "no-store"}
+    facts = {"X-Frame-Time": to_rfc3339(frame.time_us or 0), "X-Mode": header.mode, "Cache-Control": "no-store"}
     if header.bounds:
         facts |= {"X-Tolerance": str(header.bounds.still), "X-Moving-Tolerance": str(header.bounds.moving)}
     image = await playback.work(partial(encode_image, frame, format, width))
     return Response(image, media_type=f"image/{format}", headers=facts)
 
 
-def _span_json(run: Segment) -> SpanJson:
-    times = {"start": to_rfc3339(run.start_us), "end": to_rfc3339(run.end_us)}
-    return SpanJson.model_validate(run._asdict() | times)
+def _span_json(run: Run) -> SpanJson:
+    (width, height), (tolerance, moving_tolerance) = run.size, run.bounds
+    return SpanJson(
+        start=to_rfc3339(run.start_us),
+        end=to_rfc3339(run.end_us),
+        mode=run.mode,
+        tolerance=tolerance,
+        moving_tolerance=moving_tolerance,
+        width=width,
+        height=height,
+        track=run.track,
+    )
 
 
-def _check_order(start_us: int, end_us: int) -> None:
+def check_order(start_us: int, end_us: int) -> None:
     if end_us < start_us:
         raise HTTPException(400, "end is before start")

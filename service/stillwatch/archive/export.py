@@ -1,31 +1,32 @@
-"""A span of a recording as one file, made while it is being sent."""
+"""A span of a recording as one file, made a few frames at a time."""
 
 import io
-import statistics
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from dataclasses import replace
-from fractions import Fraction
 from functools import partial
 from typing import Protocol
 
-from stillwatch.archive.playback import Playback
-from stillwatch_client.common.times import SECOND_US
-from stillwatch_client.media.muxers import H264Muxer
+from stillwatch.archive.playback import Cut, Playback
+from stillwatch.archive.timeline import Run
+from stillwatch_client.media.movie import Footage, Movie, MovieOptions, open_movie
+from stillwatch_client.media.original import OriginalFrame
 from stillwatch_client.media.reader import DEFAULT_RATE
-from stillwatch_client.recording.reader import SegmentReader
-from stillwatch_client.recording.segment import HOLE_US
+from stillwatch_client.media.record_decoder import Window, usual_rate
 from stillwatch_codec.container import Writer
-from stillwatch_codec.frame import Format
+from stillwatch_codec.container.records import Record
 
-_FRAMES_PER_TURN = 16
-_PAUSE_SHOWN_US = SECOND_US
+_RECORDS_PER_TURN = 16
 
 
 class Exporter(Protocol):
-    def add(self, reader: SegmentReader, numbers: range) -> None: ...
+    def records(self, cut: Cut) -> list[Record]:
+        """Those that are to be added next."""
 
-    def finish(self) -> None: ...
+    def add(self, record: Record, window: Window) -> None: ...
+
+    def finish(self) -> bool:
+        """False if the file holds no frame."""
 
 
 class OutputBuffer(io.RawIOBase):
@@ -49,84 +50,81 @@ class OutputBuffer(io.RawIOBase):
 class StwExporter:
     """The packets as they were sent, and the segments' checkpoints to seek to."""
 
-    def __init__(self, output: OutputBuffer, reader: SegmentReader) -> None:
-        self._writer = Writer(output.write, _rate(reader))
-        self._reached: tuple[int, int] | None = None
+    def __init__(self, write: Callable[[bytes], object]) -> None:
+        self._write = write
+        self._writer: Writer | None = None
 
-    def add(self, reader: SegmentReader, numbers: range) -> None:
-        follows = self._reached == (reader.chain, reader.first + numbers.start)
-        if (not follows or numbers.start == 0) and (state := reader.state_before(numbers.start)):
-            self._writer.add(state._replace(entry=not follows))
-        for number in numbers:
-            self._writer.add(reader.frames[number])
-        self._reached = reader.chain, reader.first + numbers.stop
+    def records(self, cut: Cut) -> list[Record]:
+        self._writer = self._writer or Writer(self._write, usual_rate(cut.reader.frames))
+        state = None if cut.follows and cut.numbers.start else cut.reader.state_before(cut.numbers.start)
+        return [state._replace(entry=not cut.follows), *cut.packets] if state else [*cut.packets]
 
-    def finish(self) -> None:
-        self._writer.finish()
+    def add(self, record: Record, window: Window) -> None:
+        assert self._writer
+        self._writer.add(record)
+
+    def finish(self) -> bool:
+        if self._writer:
+            self._writer.finish()
+        return self._writer is not None
 
 
 class Mp4Exporter:
-    """Real frames only, at their real spacing, except that time which was not recorded passes in a second."""
+    """`keys` are those of `Playback.key_frames`."""
 
-    def __init__(
-        self, output: OutputBuffer, reader: SegmentReader, width: int | None = None, fps: float | None = None
-    ) -> None:
-        rate = min(_rate(reader) or DEFAULT_RATE, Fraction(fps or 1000).limit_denominator(1000))
-        self._track = H264Muxer(output, _scaled(reader.frames[0].header.format, width), rate)
-        self._interval_us = SECOND_US / fps if fps else 0
-        self._due_us = 0.0
-        self._last_us: int | None = None
-        self._skipped_us = 0
+    def __init__(self, target: io.IOBase, runs: list[Run], keys: list[OriginalFrame], options: MovieOptions) -> None:
+        self.movie: Movie | None = None
+        self._target, self._runs, self._keys, self._options = target, runs, keys, options
 
-    def add(self, reader: SegmentReader, numbers: range) -> None:
-        for number in numbers:
-            time_us = reader.frames[number].header.time_us
-            if self._last_us is None:
-                self._due_us = time_us
-            elif not 0 < time_us - self._last_us <= HOLE_US:
-                self._skipped_us += time_us - self._last_us - _PAUSE_SHOWN_US
-            self._last_us, shown_us = time_us, time_us - self._skipped_us
-            if shown_us >= self._due_us:
-                self._due_us = max(self._due_us + self._interval_us, shown_us + self._interval_us / 2)
-                self._track.write(reader.decoder_after(number + 1).picture.at(shown_us))
+    def records(self, cut: Cut) -> list[Record]:
+        self.movie = self.movie or open_movie(self._target, self._footage(cut), self._options)
+        return [*cut.lead_in, *cut.packets]
 
-    def finish(self) -> None:
-        self._track.close()
+    def add(self, record: Record, window: Window) -> None:
+        assert self.movie
+        self.movie.add(record, window)
 
+    def finish(self) -> bool:
+        if self.movie:
+            self.movie.close()
+        return bool(self.movie and self.movie.frames)
 
-async def exported(
-    playback: Playback,
-    camera: str,
-    start_us: int,
-    end_us: int,
-    create: Callable[[OutputBuffer, SegmentReader], Exporter],
-) -> AsyncGenerator[bytes, None]:
-    """Gives nothing if nothing was recorded in the span. A slow reader slows it, so memory stays flat."""
-    output = OutputBuffer()
-    exporter: Exporter | None = None
-    playback.exports += 1
-    try:
-        async with aclosing(playback.span(camera, start_us, end_us)) as parts:
-            async for reader, numbers in parts:
-                exporter = exporter or await playback.work(partial(create, output, reader))
-                for start in range(0, len(numbers), _FRAMES_PER_TURN):
-                    await playback.work(partial(exporter.add, reader, numbers[start : start + _FRAMES_PER_TURN]))
-                    if data := output.take():
-                        yield data
-        if exporter:
-            await playback.work(exporter.finish)
-            yield output.take()
-    finally:
-        playback.exports -= 1
+    def _footage(self, cut: Cut) -> Footage:
+        width, height = max((run.size for run in self._runs), key=lambda size: size[0] * size[1])
+        own = (key.description.format for key in self._keys if key.description)
+        fitted = replace(cut.packets[0].header.format, width=width, height=height)
+        format = next((format for format in own if (format.width, format.height) == (width, height)), fitted)
+        has_coded = any(run.mode != "original" for run in self._runs)
+        return Footage(format, usual_rate(cut.reader.frames) or DEFAULT_RATE, self._keys, has_coded)
 
 
-def _rate(reader: SegmentReader) -> Fraction | None:
-    """From the usual step, which a pause of the camera does not change."""
-    step_us = statistics.median_high(frame.header.step_us for frame in reader.frames)
-    return Fraction(SECOND_US, step_us).limit_denominator(100) if 1000 < step_us <= 100 * SECOND_US else None
+class NothingRecorded(Exception):
+    """The span holds no frame."""
 
 
-def _scaled(format: Format, width: int | None) -> Format:
-    if width is None or width >= format.width:
-        return format
-    return replace(format, width=width, height=max(2, round(format.height * width / format.width)))
+async def exporting(
+    playback: Playback, camera: str, runs: list[Run], *exporters: Exporter
+) -> AsyncGenerator[None, None]:
+    """Pauses after every few frames, so that a slow reader slows it and memory stays flat."""
+    async with aclosing(playback.cuts(camera, runs)) as cuts:
+        async for cut in cuts:
+            for exporter in exporters:
+                records = await playback.work(partial(exporter.records, cut))
+                for start in range(0, len(records), _RECORDS_PER_TURN):
+                    await playback.work(partial(_add, exporter, records[start : start + _RECORDS_PER_TURN], cut.window))
+                    yield
+    if not all([await playback.work(exporter.finish) for exporter in exporters]):
+        raise NothingRecorded
+    yield
+
+
+async def streamed(steps: AsyncGenerator[None, None], output: OutputBuffer) -> AsyncGenerator[bytes, None]:
+    async with aclosing(steps):
+        async for _ in steps:
+            if data := output.take():
+                yield data
+
+
+def _add(exporter: Exporter, records: list[Record], window: Window) -> None:
+    for record in records:
+        exporter.add(record, window)

@@ -57,6 +57,8 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _promise(part: dict[str, Any]) -> str:
+    if part["mode"] == "original":
+        return "the camera's own packets" + (f", with {part['sound']} sound" if part["sound"] else "")
     if part["tolerance"] is None:
         return "no bound on the error"
     if part["tolerance"] == 0:

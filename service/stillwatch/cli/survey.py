@@ -18,10 +18,13 @@ class Survey:
     def __init__(self) -> None:
         self.parts: list[dict[str, Any]] = []
         self._chain: Chain | None = None
+        self._sound: str | None = None
         self._contents = Contents()
         self._counts = {"key_frames": 0, "checkpoints": 0, "checkpoint_bytes": 0}
 
     def add(self, record: Record) -> None:
+        if isinstance(record, State) or (isinstance(record, PacketRecord) and record.header.key):
+            self._sound = _sound_of(record)
         if isinstance(record, State):
             self._counts["checkpoints"] += 1
             self._counts["checkpoint_bytes"] += len(record.checkpoint)
@@ -30,6 +33,7 @@ class Survey:
             if header.chain != self._chain:
                 self._chain = header.chain
                 self.parts.append(_describe(header.chain) | {"first_frame": self._contents.frames})
+            self.parts[-1]["sound"] = self.parts[-1].get("sound") or self._sound
             if header.bounds:
                 for name, bound in zip(("tolerance", "moving_tolerance"), header.bounds, strict=True):
                     self.parts[-1][name] = max(self.parts[-1][name] or 0, bound)
@@ -68,6 +72,15 @@ def _describe(chain: Chain) -> dict[str, Any]:
         "tolerance": None,
         "moving_tolerance": None,
     }
+
+
+def _sound_of(record: PacketRecord | State) -> str | None:
+    if record.header.mode != "original":
+        return None
+    from stillwatch_client.media.record_decoder import key_frame_in
+
+    key = key_frame_in(record)
+    return key.description.sound.codec if key and key.description and key.description.sound else None
 
 
 def _utc(time_us: int) -> str | None:

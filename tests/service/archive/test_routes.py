@@ -4,7 +4,7 @@ import shutil
 import av
 import pytest
 
-from stillwatch.api import recordings
+from stillwatch.api import exports
 from stillwatch_client.common.times import SECOND_US, from_rfc3339
 from stillwatch_client.media.images import encode_image
 from stillwatch_codec.container import Reader
@@ -79,7 +79,7 @@ def test_what_cannot_be_given_is_explained(two_chains, monkeypatch):
         ("frame.jpg", {"at": at(114), "step": 1}, 404),
     ]:
         assert two_chains.get(route, **query).status_code == status, (route, query)
-    monkeypatch.setattr(recordings, "MAX_EXPORTS", 0)
+    monkeypatch.setattr(exports, "MAX_EXPORTS", 0)
     assert two_chains.get("export.stw", start=at(0), end=at(9)).status_code == 429
     assert two_chains.service.state.playback.exports == 0
 
