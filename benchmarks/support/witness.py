@@ -1,6 +1,5 @@
 """A real worker that films a known scene, and notes each picture that it reconstructs and each that it spools."""
 
-from stillwatch_client.common.tracks import Track
 import asyncio
 import hashlib
 import itertools
@@ -12,6 +11,7 @@ from unittest.mock import patch
 
 import numpy as np
 
+from stillwatch_client.common.tracks import Track
 from stillwatch_client.sources import Source
 from stillwatch_client.sources.pace import paced
 from stillwatch_client.uplinks import Endpoint

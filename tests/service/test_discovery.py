@@ -27,7 +27,10 @@ def test_the_command_finds_a_camera_and_says_how_to_get_its_streams(plug, capsys
     hint = capsys.readouterr().out.partition("password: stillwatch ")[2].replace("NAME", USER).split()
     monkeypatch.setenv("STILLWATCH_CAMERA_PASSWORD", PASSWORD)
     assert main(hint) == 0
-    assert f"H264  1920x1080    25 fps  'rtsp://{camera.host}:554/main?a=1&b=2' --sub-source 'rtsp" in capsys.readouterr().out
+    assert (
+        f"H264  1920x1080    25 fps  'rtsp://{camera.host}:554/main?a=1&b=2' --sub-source 'rtsp"
+        in capsys.readouterr().out
+    )
     monkeypatch.setenv("STILLWATCH_CAMERA_PASSWORD", "wrong")
     assert main([*hint, "--json"]) == 1
     assert json.loads(capsys.readouterr().out)[0]["needs_password"]

@@ -36,6 +36,7 @@ class Clip:
     crossing: tuple[float, float] | None = (3.0, 6.0)  # the seconds between which the figure is in view
     flash_every: int | None = 2  # seconds; the first flash is at 1
     bitrate: int | None = None  # constant, in bit/s; without it, constant quality
+    noisy: bool = False  # so that the bit rate is really used
 
     @property
     def frames(self):
@@ -67,6 +68,8 @@ class Clip:
         if self.crossing and self.crossing[0] <= now < self.crossing[1]:
             left = (now - self.crossing[0]) / (self.crossing[1] - self.crossing[0]) * 0.88
             grey[(x >= left) & (x < left + 0.12) & (y > 0.35) & (y < 0.8)] = 25
+        if self.noisy:
+            grey += np.random.default_rng(number).integers(0, 12, grey.shape, np.uint8)
         # Both marks are small, so that a detector does not take them for the figure.
         bits = (number >> np.arange(NUMBER_BITS)) & 1
         grey[: height // 40] = np.where(bits[(x * NUMBER_BITS).astype(int)], 122, 98)

@@ -34,16 +34,21 @@ def wait_unwatched(service):
 
 class SocketViewer:
     def __init__(self, socket):
-        self.socket, self.fragments, self.notes = socket, [], []
+        self.socket, self.fragments, self.notes, self.streams = socket, [], [], []
+        self._received = 0
 
     def read(self, acknowledge=True):
         message = self.socket.recv(timeout=180)
-        if isinstance(message, str):
-            self.notes.append(json.loads(message))
-        else:
+        self._received += 1
+        if isinstance(message, bytes):
             self.fragments.append(message)
+        elif "stream" in (said := json.loads(message)):
+            self.streams.append(said["stream"])
+            self.fragments = []
+        else:
+            self.notes.append(said)
         if acknowledge:
-            self.socket.send(json.dumps({"received": len(self.fragments) + len(self.notes)}))
+            self.socket.send(json.dumps({"received": self._received}))
 
     def read_until(self, condition):
         deadline = time.monotonic() + 180
@@ -57,7 +62,7 @@ class SocketViewer:
 
     def pictures(self):
         with av.open(io.BytesIO(b"".join(self.fragments))) as file:
-            return list(file.decode())
+            return list(file.decode(video=0))
 
 
 @contextmanager

@@ -17,11 +17,13 @@ class Relay:
     """Set the attributes at any time.
 
     `rate_bps` limits what clients send, headers included; what waits for it stays in the sender's and the relay's
-    buffers. `delay_s` applies in each direction. While `is_down`, nothing passes and nothing is closed.
+    buffers. `reply_rate_bps` does so for the server.
+    `delay_s` applies in each direction. While `is_down`, nothing passes and nothing is closed.
     """
 
     def __init__(self, loop, target, rate_bps, delay_s):
         self.rate_bps, self.delay_s, self.is_down = rate_bps, delay_s, False
+        self.reply_rate_bps = None
         self.connections = 0
         self.url = None
         self._loop, self._target = loop, urlsplit(target)
@@ -63,16 +65,16 @@ class Relay:
             for writer in writers:
                 writer.close()
 
-    async def _carry(self, reader, writer, shaped):
+    async def _carry(self, reader, writer, from_client):
         travelling = asyncio.Queue(4096)
 
         async def launch():
             free_s = 0.0
             while data := await reader.read(SEGMENT_BYTES):
                 now_s = self._loop.time()
-                if shaped and self.rate_bps:
+                if rate_bps := self.rate_bps if from_client else self.reply_rate_bps:
                     # A sleep that overran is made up for, or the rate would come out low.
-                    free_s = max(free_s, now_s - 0.003) + 8 * (len(data) + HEADER_BYTES) / self.rate_bps
+                    free_s = max(free_s, now_s - 0.003) + 8 * (len(data) + HEADER_BYTES) / rate_bps
                     await asyncio.sleep(free_s - now_s)
                 await travelling.put((self._loop.time() + self.delay_s, data))
             await travelling.put((0, b""))

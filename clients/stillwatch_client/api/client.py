@@ -14,7 +14,7 @@ from pydantic_core import to_jsonable_python
 from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import connect
 
-from stillwatch_client.api.replies import Camera, Change, Event, Polygon, Timeline, Token, Zone
+from stillwatch_client.api.replies import Camera, Change, Event, Fetch, Polygon, Timeline, Token, Zone
 from stillwatch_client.common.trust import is_local, trusting
 from stillwatch_codec.errors import SettingsError, StillwatchError
 
@@ -146,19 +146,32 @@ class Client:
         """The recorded picture that was on screen at that time."""
         return self._bytes("GET", _path("cameras", name, f"frame.{format}"), at=at, width=width)
 
-    def export(self, name: str, start: datetime, end: datetime, file: str | os.PathLike[str]) -> None:
-        """Saves a recording as .mp4, or exactly as .stw. The file appears only once it is whole."""
+    def export(
+        self, name: str, start: datetime, end: datetime, file: str | os.PathLike[str], *, copy: bool = False
+    ) -> None:
+        """Saves a recording as .mp4, or exactly as .stw. The file appears only once it is whole.
+
+        With `copy`, an .mp4 holds only the camera's own picture and sound.
+        """
         target = Path(file)
         if (suffix := target.suffix.lower()) not in (".mp4", ".stw"):
             raise SettingsError(f"{target} must end in .mp4 or .stw")
         partial = target.with_name(f".{target.name}.{os.getpid()}.part")
+        query = {"start": start, "end": end, "copy": copy or None}
         try:
-            with self._request("GET", _path("cameras", name, f"export{suffix}"), start=start, end=end) as reply:
+            with self._request("GET", _path("cameras", name, f"export{suffix}"), **query) as reply:
                 with partial.open("wb") as output:
                     output.writelines(reply.iter_bytes())
                 partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
+
+    def fetch_original(self, name: str, start: datetime, end: datetime) -> Fetch:
+        """Asks a worker that keeps its originals for that span."""
+        return Fetch(**self._json("POST", _path("cameras", name, "originals"), _query(start=start, end=end)))
+
+    def fetches(self, name: str) -> list[Fetch]:
+        return [Fetch(**item) for item in self._json("GET", _path("cameras", name, "originals"))["items"]]
 
     def tokens(self) -> list[Token]:
         return [Token(**item) for item in self._json("GET", "tokens")["items"]]

@@ -41,6 +41,9 @@ class Camera(Reply):
     zones: list[Zone]
     ignored: list[Polygon]
     privacy: list[Polygon]
+    sub_source: str | None = None
+    originals: str = "off"
+    sound: bool = False
 
 
 class LabelledBox(Reply):
@@ -77,6 +80,7 @@ class Span(Reply):
     moving_tolerance: int | None
     width: int
     height: int
+    track: str = "coded"
 
 
 class Gap(Reply):
@@ -92,6 +96,16 @@ class Timeline(Reply):
     earlier: datetime | None
     later: datetime | None
     recording: str
+
+
+class Fetch(Reply):
+    id: str
+    start: datetime
+    end: datetime
+    state: str
+    bytes_done: int
+    bytes_total: int | None
+    detail: str | None
 
 
 class Token(Reply):

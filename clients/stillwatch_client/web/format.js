@@ -46,6 +46,7 @@ export function capitalised(text) {
  * @param {Pick<Camera, "mode" | "tolerance" | "moving_tolerance">} coding
  */
 export function errorBound({ mode, tolerance, moving_tolerance }) {
+  if (mode === "original") return "as the camera sent it";
   if (mode === "lossless") return "every sample exact";
   if (mode !== "bounded" || tolerance == null) return "";
   const bound = (/** @type {number | null} */ levels) => (levels ? `within ±${levels}` : "exact");

@@ -25,6 +25,8 @@ const PATHS = {
   stepBack: "M7 6v12M17 6l-6 6 6 6",
   stepOn: "M17 6v12M7 6l6 6-6 6",
   forward: "M10 6l6 6-6 6",
+  sound: "M4 9v6h4l5 4V5L8 9zM16 9a4 4 0 0 1 0 6M18.5 6.5a8 8 0 0 1 0 11",
+  muted: "M4 9v6h4l5 4V5L8 9zM16.5 9.5l5 5M21.5 9.5l-5 5",
   download: "M12 4v11M7 11l5 5 5-5M5 20h14",
 };
 

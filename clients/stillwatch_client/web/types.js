@@ -18,6 +18,10 @@
  * @property {string | null} mode
  * @property {number | null} tolerance
  * @property {number | null} moving_tolerance
+ * @property {string | null} video_codec
+ * @property {string | null} sound_codec
+ * @property {"send" | "keep" | "off" | null} originals_now
+ * @property {string | null} originals_note
  * @property {string | null} last_seen
  * @property {string | null} problem
  * @property {"worker" | "api" | "config"} origin
@@ -53,6 +57,17 @@
 /**
  * What the service says beside a live stream.
  * @typedef {{boxes: Box[], received_fps: number, made_fps: number}} Notes
+ */
+
+/**
+ * What the WebSocket sends from here on.
+ * @typedef {object} LiveStream
+ * @property {string} type for a SourceBuffer
+ * @property {string} codec
+ * @property {boolean} own whether these are the camera's own packets
+ * @property {string} size
+ * @property {boolean} sound
+ * @property {number} margin seconds to keep in hand
  */
 
 export {};

@@ -15,6 +15,7 @@ from stillwatch.api.recordings import RecordedCamera, check_order, gives
 from stillwatch.archive.export import Mp4Exporter, NothingRecorded, OutputBuffer, StwExporter, exporting, streamed
 from stillwatch.archive.playback import Playback
 from stillwatch.archive.timeline import Run
+from stillwatch_client.common.times import to_rfc3339
 from stillwatch_client.media.movie import MovieOptions
 from stillwatch_client.recording.store import stamp
 
@@ -24,6 +25,7 @@ MAX_EXPORTS = 16
 _MEDIA_TYPES = {"mp4": "video/mp4", "stw": "application/octet-stream"}
 
 Fps = Annotated[float | None, Query(ge=0.01, le=1000, description="Leave out frames, down to this many a second")]
+Codecs = Annotated[str, Query(max_length=64, description="Those that the player takes: h264, hevc")]
 Copy = Annotated[bool, Query(description="The camera's own packets and sound, not coded again")]
 
 
@@ -44,6 +46,21 @@ async def export_mp4(
     options = MovieOptions(width, fps, copy=copy, skip_gaps=True, camera=name)
     exporter = Mp4Exporter(output, runs, await playback.key_frames(name, runs), options)
     return await _download(playback, name, start, "mp4", streamed(exporting(playback, name, runs, exporter), output))
+
+
+@router.get("/play.mp4", **gives("video/mp4"))
+async def play_mp4(
+    name: RecordedCamera, playback: PlaybackDep, start: Instant, end: Instant, fps: Fps = None, codecs: Codecs = "h264"
+) -> Response:
+    """Like `export.mp4`, for a browser. It may begin at a key frame before `start`: `X-Start` gives its time 0."""
+    runs, output = await _runs(playback, name, start, end), OutputBuffer()
+    options = MovieOptions(fps=fps, codecs=codecs.split(","), trim=False)
+    exporter = Mp4Exporter(output, runs, await playback.key_frames(name, runs), options)
+    reply = await _download(playback, name, start, "mp4", streamed(exporting(playback, name, runs, exporter), output))
+    assert exporter.movie
+    reply.headers["X-Start"] = to_rfc3339(exporter.movie.clock.start_us or start)
+    reply.headers["X-Codecs"] = exporter.movie.codec + ",aac" * exporter.movie.has_sound
+    return reply
 
 
 @router.get("/export.stw", **gives("application/octet-stream"))

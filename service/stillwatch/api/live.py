@@ -2,7 +2,8 @@
 
 import asyncio
 import base64
-from contextlib import suppress
+from contextlib import closing, suppress
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response, WebSocket
@@ -14,8 +15,9 @@ from stillwatch.api.parts import AuthDep, ConfigDep, ConnectionsDep, LiveDep, St
 from stillwatch.api.sockets import Connections
 from stillwatch.auth.authority import Principal
 from stillwatch.live.hub import Live
+from stillwatch.live.selection import Selection, Wishes
 from stillwatch.live.socket import STALL_S, SocketSession
-from stillwatch.live.variant import Rendition, Size, Variant, h264_variant
+from stillwatch.live.variant import Rendition, Size, Variant
 from stillwatch_client.common.tasks import race
 
 router = APIRouter(tags=["live"])
@@ -32,10 +34,13 @@ async def live_socket(
     name: KnownCamera,
     size: Size = Size.LARGE,
     smooth: bool = True,
+    codecs: Annotated[str | None, Query(max_length=64)] = None,
+    sound: bool = False,
 ) -> None:
     async def watch() -> None:
-        with live.watch(name, h264_variant(size, smooth)) as viewer:
-            await SocketSession(websocket, viewer).run()
+        wishes = Wishes(size, smooth, None if codecs is None else codecs.split(","), sound)
+        with live.counted(name), closing(Selection(partial(live.subscribe, name), wishes)) as selection:
+            await SocketSession(websocket, selection).run()
 
     await connections.serve(websocket, who, watch(), reads=True)
 

@@ -81,9 +81,7 @@ def _of_owned_cameras(ingest: Ingest) -> list[Metric]:
 
 
 def _of_live_view(live: Live) -> list[Metric]:
-    viewers = dict.fromkeys(live.counters, 0)
-    for (camera, _), relay in live.relays.items():
-        viewers[camera] += len(relay.viewers)
+    viewers = {camera: each.viewers for camera, each in live.counters.items()}
     encoded = {camera: each.encoded for camera, each in live.counters.items()}
     dropped = {camera: each.dropped_before_encoder + each.dropped_for_viewers for camera, each in live.counters.items()}
     return [

@@ -160,7 +160,7 @@ class Playback:
             _check_reaches(reader, segment, time_us)
             self._keep(store, segment, reader)
         frame = await self.work(partial(_picture_near, records, time_us, first))
-        return frame and Still(frame, records[-1].header)
+        return Still(frame, records[-1].header) if frame else None
 
     async def _borrow(self, store: SegmentStore, segment: Segment) -> SegmentReader:
         return self._recent.pop((store.name, segment), None) or await self._load(store, segment)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 class Counters:
     """One camera's totals."""
 
+    viewers: int = 0
     encoded: int = 0
     key_frames: int = 0
     dropped_before_encoder: int = 0

@@ -7,11 +7,13 @@ import av
 from av.video.frame import PictureType
 from av.video.reformatter import ColorRange, Colorspace, VideoReformatter
 
+from stillwatch.live.variant import Size
 from stillwatch_codec.frame import Format, Frame
 
 _NOMINAL_FPS = 30
 _MAX_BITS_PER_PIXEL = 0.12
 _MIN_CEILING_BPS = 500_000
+_TINY_CEILING_BPS = 120_000
 _MAX_BURST_BITS = 1_000_000  # aiortc sends a frame in one burst, and can resend only its last 128 packets
 _BT709_PRIMARIES, _SRGB_TRANSFER = 1, 13  # a screen's own, so that a browser leaves the tones as they are
 
@@ -24,14 +26,15 @@ class LiveEncoder(Protocol):
 class H264Encoder:
     """Constrained baseline, the one profile that every WebRTC player has."""
 
-    def __init__(self) -> None:
+    def __init__(self, size: Size = Size.LARGE) -> None:
+        self._size = size
         self._context: av.VideoCodecContext | None = None
         self._format: Format | None = None
         self._count = 0
 
     def encode(self, picture: Frame, key: bool) -> tuple[bytes, bool]:
         if self._context is None or picture.format != self._format:
-            self._context, self._format = _open_x264(picture.format), picture.format
+            self._context, self._format = _open_x264(picture.format, self._size), picture.format
         frame = picture.to_av()
         frame.pts, frame.time_base = self._count, Fraction(1, _NOMINAL_FPS)
         frame.pict_type = PictureType.I if key else PictureType.NONE
@@ -58,8 +61,10 @@ class JpegEncoder:
         return self._coded, True
 
 
-def _open_x264(format: Format) -> av.VideoCodecContext:
+def _open_x264(format: Format, size: Size) -> av.VideoCodecContext:
     ceiling_bps = max(int(format.width * format.height * _NOMINAL_FPS * _MAX_BITS_PER_PIXEL), _MIN_CEILING_BPS)
+    if size is Size.TINY:
+        ceiling_bps = _TINY_CEILING_BPS
     options = {
         "preset": "superfast",
         "tune": "zerolatency",

@@ -18,6 +18,20 @@ class Live:
 
     @contextmanager
     def watch(self, camera: str, variant: Variant) -> Iterator[Viewer]:
+        with self.counted(camera), self.subscribe(camera, variant) as viewer:
+            yield viewer
+
+    @contextmanager
+    def counted(self, camera: str) -> Iterator[None]:
+        """One viewer, however many streams it draws on."""
+        self.counters[camera].viewers += 1
+        try:
+            yield
+        finally:
+            self.counters[camera].viewers -= 1
+
+    @contextmanager
+    def subscribe(self, camera: str, variant: Variant) -> Iterator[Viewer]:
         """A place in the camera's stream, whichever replica receives the camera, now or later."""
         if (camera, variant) not in self.relays:
             self.relays[camera, variant] = Relay(self.bus, camera, variant, self.counters[camera])

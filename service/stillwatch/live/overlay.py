@@ -43,13 +43,14 @@ class Overlay:
         self._told: Boxes = []
         self._told_us = 0
 
-    def text(self, now_us: int, needed: bool) -> str:
-        """JSON, or nothing while the last notes still hold."""
+    def text(self, now_us: int, needed: bool, fps: float | None = None) -> str:
+        """JSON, or nothing while the last notes still hold. `fps` stands for both rates where frames only pass."""
         interval_us = _LONGEST_INTERVAL_US if self.boxes == self._told else _SHORTEST_INTERVAL_US
         if not needed and now_us - self._told_us < interval_us:
             return ""
         self._told, self._told_us = self.boxes, now_us
-        rates = {"received_fps": round(self.received.rate(now_us), 1), "made_fps": round(self.made.rate(now_us), 1)}
+        received, made = (self.received.rate(now_us), self.made.rate(now_us)) if fps is None else (fps, fps)
+        rates = {"received_fps": round(received, 1), "made_fps": round(made, 1)}
         return json.dumps({"boxes": self.boxes} | rates, separators=(",", ":"))
 
 

@@ -9,7 +9,7 @@ from stillwatch.ingest.hub import Ingest
 from stillwatch.ingest.stream import Stream
 from stillwatch.ingest.subscriber import Subscriber
 from stillwatch.live.counters import Counters
-from stillwatch.live.outputs import Conversion, Emit, Output
+from stillwatch.live.outputs import Conversion, Emit, Output, Passthrough
 from stillwatch.live.tracks import LiveTrack, Tracks
 from stillwatch.live.transcoder import Smoothing, Transcoder
 from stillwatch.live.variant import VARIANTS, Rendition, Variant
@@ -56,8 +56,9 @@ class Publisher:
 
     @property
     def streams(self) -> dict[str, list[Variant]]:
-        """What is being made, for each camera that is watched."""
-        return {name: list(camera.outputs) for name, camera in self._cameras.copy().items() if camera.outputs}
+        """What is being coded, for each camera that is watched."""
+        watched = {name: list(camera.outputs) for name, camera in self._cameras.copy().items() if camera.outputs}
+        return {name: [each for each in made if each.kind is not Rendition.OWN] for name, made in watched.items()}
 
     def subscribe(self, stream: Stream) -> Subscriber | None:
         if not stream.live:
@@ -77,7 +78,7 @@ class Publisher:
             camera.outputs[variant].request_key()
             return
         counters = self._counters[name]
-        outbox = Viewer(lambda: output.request_key(), counters.count_viewer_drops, starts_in_step=True)
+        outbox = Viewer(lambda: output.request_key(), counters.count_viewer_drops, is_outbox=True)
         output: Output = self._output(camera.tracks, variant, outbox.offer, counters)
         camera.outputs[variant] = output
         task = asyncio.create_task(self._serve(camera, variant, stream_channel(name, str(variant)), outbox))
@@ -88,6 +89,8 @@ class Publisher:
         await cancel(*self._tasks)
 
     def _output(self, tracks: Tracks, variant: Variant, emit: Emit, counters: Counters) -> Output:
+        if variant.kind is Rendition.OWN:
+            return Passthrough(tracks, emit, variant.size)
         if variant.kind is Rendition.SMOOTH:
             self._smoothing.kernels.wanted.set()
         return Conversion(tracks, emit, variant.size, Transcoder(variant, self._smoothing, counters))

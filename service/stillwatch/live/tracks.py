@@ -144,6 +144,10 @@ class Tracks:
         return self.all[name] if is_flowing else None
 
     @property
+    def has_begun(self) -> bool:
+        return any(track.decoder.header for track in self.all.values())
+
+    @property
     def offers_sub(self) -> bool:
         """Not where the coded track stands in for the original, since the link may be too thin for more."""
         return self._stats.report.has_sub and bool(self.flowing("original") or not self.flowing("coded"))

@@ -60,7 +60,7 @@ class Transcoder:
         self._shape = Shaper(variant.size)
         self._smoothing = smoothing
         self._playout = Playout(smooth=False)
-        self._encoder: LiveEncoder = JpegEncoder() if variant.kind is Rendition.JPEG else H264Encoder()
+        self._encoder: LiveEncoder = JpegEncoder() if variant.kind is Rendition.JPEG else H264Encoder(variant.size)
         self._overlay = Overlay()
         self._inbox: deque[tuple[Arrival, int]] = deque(
             maxlen=_SMOOTH_BACKLOG if variant.kind is Rendition.SMOOTH else 1
@@ -159,4 +159,5 @@ class Transcoder:
             self._counters.key_frames += 1
         self._sent_us = now_us
         self._counters.encoded += 1
-        return Unit(key, now_us, picture.format.width, picture.format.height, data, self._overlay.text(now_us, key))
+        format, notes = picture.format, self._overlay.text(now_us, key)
+        return Unit(key, now_us, format.width, format.height, data, notes, camera_us=picture.time_us or 0)

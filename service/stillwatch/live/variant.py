@@ -5,23 +5,28 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
 
-_HEADER = struct.Struct(">?qHHH")
+_HEADER = struct.Struct(">?qHH?qIIH")
 
 
 class Size(StrEnum):
+    TINY = "tiny"
     SMALL = "small"
     LARGE = "large"
 
     @property
     def limits(self) -> tuple[int, int]:
         """The longest that a picture's longer and shorter sides may be."""
-        return (640, 480) if self is Size.SMALL else (1920, 1080)
+        return {Size.TINY: (320, 240), Size.SMALL: (640, 480), Size.LARGE: (1920, 1080)}[self]
+
+    def holds(self, width: int, height: int) -> bool:
+        return max(width, height) <= self.limits[0] and min(width, height) <= self.limits[1]
 
 
 class Rendition(StrEnum):
     DIRECT = "direct"  # H.264 of each frame as it arrives
     SMOOTH = "smooth"  # H.264, paced and filled up to the display rate
     JPEG = "jpeg"
+    OWN = "own"  # the camera's packets as they are
 
 
 class Variant(NamedTuple):
@@ -41,7 +46,10 @@ def h264_variant(size: Size, smooth: bool) -> Variant:
 
 @dataclass(frozen=True, slots=True)
 class Unit:
-    """One coded picture: an H.264 access unit with start codes, or a JPEG file. `notes` is empty if they still hold."""
+    """One coded picture: an H.264 access unit with start codes, or a JPEG file. `notes` is empty if they still hold.
+
+    Of Rendition.OWN it is any number of packets, each as a section. A key unit with none says that there are none.
+    """
 
     key: bool
     time_us: int
@@ -49,13 +57,19 @@ class Unit:
     height: int
     data: bytes = field(repr=False)
     notes: str = ""
+    replay: bool = False  # it repeats what was sent since the last key frame, for a viewer that joins
+    camera_us: int = 0  # when a converted picture was taken
+    step_us: int = 0  # the camera's usual time from frame to frame, 0 while it is unknown
+    reordered_us: int = 0  # how far its B-frames step back
 
     def pack(self) -> bytes:
         text = self.notes.encode()
-        return _HEADER.pack(self.key, self.time_us, self.width, self.height, len(text)) + text + self.data
+        times = self.camera_us, self.step_us, self.reordered_us
+        header = _HEADER.pack(self.key, self.time_us, self.width, self.height, self.replay, *times, len(text))
+        return header + text + self.data
 
     @staticmethod
     def unpack(message: bytes) -> "Unit":
-        key, time_us, width, height, length = _HEADER.unpack_from(message)
+        key, time_us, width, height, *rest, length = _HEADER.unpack_from(message)
         start = _HEADER.size + length
-        return Unit(key, time_us, width, height, message[start:], message[_HEADER.size : start].decode())
+        return Unit(key, time_us, width, height, message[start:], message[_HEADER.size : start].decode(), *rest)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from stillwatch.live.variant import Unit
 
-MAX_QUEUED = 30
+MAX_QUEUED = 60
 _KEY_REQUEST_INTERVAL_S = 1.0  # key frames cost all viewers, so none may ask more often
 _USUAL_GAP_US = 33_333
 _LONGEST_GAP_US = 3_600_000_000
@@ -17,17 +17,29 @@ class Viewer:
     """Gives out units that decode in a row: the first, and the first after a drop, is a key frame."""
 
     def __init__(
-        self, request_key: Callable[[], None], count_drops: Callable[[int], None], *, starts_in_step: bool = False
+        self, request_key: Callable[[], None], count_drops: Callable[[int], None], *, is_outbox: bool = False
     ) -> None:
+        """An outbox stands for all viewers on all replicas."""
         self._request_key = request_key
         self._count_drops = count_drops
         self._queue: deque[Unit] = deque()
         self._changed = asyncio.Event()
-        self._in_step = starts_in_step
+        self._in_step = self._is_outbox = is_outbox
         self._asked_at = -_KEY_REQUEST_INTERVAL_S
         self._last_us: int | None = None
 
+    @property
+    def has_unit(self) -> bool:
+        return bool(self._queue)
+
+    @property
+    def waited_s(self) -> float:
+        """About how long the next unit has been queued."""
+        return (self._queue[-1].time_us - self._queue[0].time_us) / 1e6 if self._queue else 0
+
     def offer(self, unit: Unit) -> None:
+        if unit.replay and self._in_step and not self._is_outbox:
+            return
         if len(self._queue) >= MAX_QUEUED:
             self.skip_to_live()
         if unit.key or self._in_step:

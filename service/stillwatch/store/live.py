@@ -15,7 +15,7 @@ from stillwatch_client.common.tasks import wait_for_event
 
 log = logging.getLogger(__name__)
 
-_FORMAT = "1"  # in each channel's name, so that replicas never read messages of another format
+_FORMAT = "2"  # in each channel's name, so that replicas never read messages of another format
 _RECONNECT_S = 0.5
 _PING_S = 5.0
 

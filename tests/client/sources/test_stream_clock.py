@@ -35,7 +35,9 @@ def test_jitter_and_a_stall_leave_the_cameras_spacing(seed):
 def test_b_frames_keep_their_places():
     order = [0, *(first + each for first in range(0, 300, 3) for each in (3, 1, 2))]
     got = times([(number * STEP_US, START_US + place * STEP_US) for place, number in enumerate(order)])
-    assert all(abs(step_us - STEP_US) < 2000 for step_us in steps([time for _, time in sorted(zip(order, got, strict=True))]))
+    assert all(
+        abs(step_us - STEP_US) < 2000 for step_us in steps([time for _, time in sorted(zip(order, got, strict=True))])
+    )
 
 
 @pytest.mark.parametrize("speed", [0.999, 1.001])

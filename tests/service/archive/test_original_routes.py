@@ -4,6 +4,7 @@ import io
 import json
 import random
 from functools import cache
+from itertools import pairwise
 
 import av
 import numpy as np
@@ -58,7 +59,7 @@ def assert_cameras_own(found, clip, numbers):
 
 def assert_sound_in_step(data, flashes_s):
     shown = pictures(data)
-    lit = [frame.time for before, frame in zip(shown, shown[1:], strict=False) if is_flash(frame) > is_flash(before)]
+    lit = [frame.time for before, frame in pairwise(shown) if is_flash(frame) > is_flash(before)]
     assert lit == pytest.approx(flashes_s, abs=0.03)
     assert beeps(data) == pytest.approx(lit, abs=0.05)
 

@@ -1,12 +1,12 @@
-from itertools import product
-from tests.support.tracks import stored_packets
 import shutil
+from itertools import product
 from types import SimpleNamespace
 
 from stillwatch.config.schema import Recording, TrackRecording
 from stillwatch_client.common.times import SECOND_US
 from tests.support.recording import START_US, Recorded, assert_same, at, chain
 from tests.support.service import running_service
+from tests.support.tracks import stored_packets
 
 
 def serving(folder, **limits):

@@ -11,6 +11,7 @@ from stillwatch.live.overlay import MAX_BOXES, RateMeter, motion_boxes
 from stillwatch.live.shaping import Shaper
 from stillwatch.live.variant import Size, Unit
 from stillwatch.live.viewer import MAX_QUEUED, Viewer
+from stillwatch_client.media.original import Description, OriginalFrame
 from stillwatch_codec.frame import Chroma, Format, Frame
 from tests.support.colours import FORMATS, bars, expected_colours, sampled
 
@@ -53,11 +54,13 @@ def test_jpeg_keeps_colours_and_levels(format):
 
 
 def test_ffmpeg_reads_the_fragments_with_their_times_and_keys():
-    encoder, fragment, data = H264Encoder(), Fragmenter(), b""
-    for index, gap_us in enumerate([40_000, 50_000, 5_000_000, 40_000]):
+    encoder, fragmenter, data = H264Encoder(), Fragmenter(), b""
+    for index, gap_us in enumerate([40_000, 50_000, 100_000, 40_000]):
         picture = Shaper(Size.SMALL)(flat(Format(64, 48, Chroma.YUV420), 50 + 30 * index))
         coded, key = encoder.encode(picture, key=index == 2)
-        data += fragment(Unit.unpack(Unit(key, 0, 64, 48, coded, "é").pack()), gap_us)
+        unit = Unit.unpack(Unit(key, 0, 64, 48, coded, "é").pack())
+        described = Description("h264", picture.format, b"") if unit.key else None
+        data += fragmenter.video(OriginalFrame(0, unit.data, described), gap_us)
     assert data.count(b"moov") == 1
     with av.open(io.BytesIO(data)) as file:
         frames = list(file.decode())

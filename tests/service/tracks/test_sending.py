@@ -1,8 +1,8 @@
 """A real RTSP camera's own packets, from the camera to the archive."""
 
-from itertools import pairwise
 import time
 from dataclasses import replace
+from itertools import pairwise
 
 import av
 import pytest
@@ -67,7 +67,11 @@ def test_video_and_sound_are_stored_as_they_came_through_a_change_of_size(servic
     assert not list(StoreCheck(SegmentStore(service.data / "recordings", name, "original"), decode=True).problems())
 
     lit = [is_flash(picture.to_av()) for picture in pictures]
-    flashes = [picture.time_us / 1e6 for picture, (before, now) in zip(pictures[1:], pairwise(lit), strict=True) if now > before]
+    flashes = [
+        picture.time_us / 1e6
+        for picture, (before, now) in zip(pictures[1:], pairwise(lit), strict=True)
+        if now > before
+    ]
     beeps = beep_starts(heard(frames))
     assert min(abs(beep - flashes[-1]) for beep in beeps) < 0.1
 

@@ -7,7 +7,7 @@ import { bitRate, capitalised, errorBound, frameRate } from "../format.js";
 import { icon } from "../icons.js";
 import { link, timelineLink } from "../links.js";
 import { activity } from "../parts/activity.js";
-import { iconButton, iconLink, preferenceToggle } from "../parts/controls.js";
+import { iconButton, iconLink, muteButton, preferenceToggle } from "../parts/controls.js";
 import { CameraScreen } from "../parts/screen.js";
 import { viewSwitches } from "../parts/view-switches.js";
 
@@ -33,12 +33,13 @@ export function show({ root, params: { name }, session, signal }) {
     ...figures.map(({ label, value }) => h("div", {}, h("dt", {}, label), value)),
   );
   const webrtc = preferenceToggle("webrtc", "WebRTC", "The least delay. Off, video comes over the WebSocket");
+  const mute = muteButton(screen.player);
   const view = h(
     "div",
     { class: "single card" },
     screen.element,
     list,
-    h("div", { class: "tools" }, ...viewSwitches(), webrtc),
+    h("div", { class: "tools" }, mute, ...viewSwitches(), webrtc),
   );
   const buttons = tools(name, screen, session?.role === "admin");
   const body = h("div", { class: "with-activity" }, view, activity(signal, name));
@@ -59,6 +60,7 @@ export function show({ root, params: { name }, session, signal }) {
     setText(summary, camera ? describe(camera) : "There is no camera of this name.");
     if (!camera) return;
     screen.update(camera);
+    mute.hidden = !(camera.sound_codec && camera.originals_now === "send");
     if (camera.width && camera.height) view.style.setProperty("--aspect", String(camera.width / camera.height));
     for (const { read, value } of figures) setText(value, (camera.online && read(camera, screen)) || "–");
   });
@@ -86,5 +88,7 @@ function tools(name, screen, mayChange) {
 /** @param {Camera} camera */
 function describe(camera) {
   const size = camera.width ? `${camera.width} × ${camera.height}` : "";
-  return [size, capitalised(camera.mode ?? ""), errorBound(camera)].filter(Boolean).join(" · ");
+  const kept = camera.originals_now === "keep" && "originals kept at the camera";
+  const facts = [size, capitalised(camera.mode ?? ""), errorBound(camera), camera.sound_codec && "with sound", kept];
+  return [...facts, camera.originals_note].filter(Boolean).join(" · ");
 }

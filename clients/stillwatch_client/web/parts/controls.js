@@ -17,6 +17,21 @@ export function iconButton(name, label, onclick) {
 }
 
 /**
+ * Sound starts muted everywhere. The button stays hidden until its owner knows of any sound.
+ * @param {{muted: boolean}} player
+ */
+export function muteButton(player) {
+  const button = iconButton("muted", "Sound", () => {
+    player.muted = !player.muted;
+    button.ariaPressed = String(!player.muted);
+    button.replaceChildren(icon(player.muted ? "muted" : "sound"));
+  });
+  button.ariaPressed = "false";
+  button.hidden = true;
+  return button;
+}
+
+/**
  * @param {IconName} name
  * @param {string} label
  * @param {string} href

@@ -57,8 +57,12 @@ export class CameraScreen {
 
   /** The transport in use, and why if it is not the one that was asked for. */
   get transport() {
-    const { transport, fellBack } = this.player;
-    return transport ? TRANSPORTS[transport] + (fellBack ? " (WebRTC did not get through)" : "") : "";
+    const { transport, fellBack, steppedDown, stream } = this.player;
+    const why =
+      (steppedDown && "smaller, for a slow link") ||
+      (stream?.own && "the camera's own video") ||
+      (fellBack && "WebRTC did not get through");
+    return transport ? TRANSPORTS[transport] + (why ? ` (${why})` : "") : "";
   }
 
   #draw() {
@@ -68,7 +72,7 @@ export class CameraScreen {
     this.element.dataset.state = state;
     setText(this.#headline, HEADLINES[state]);
     setText(this.#reason, absent?.reason ?? problem);
-    setText(this.#transport, transport ? TRANSPORTS[transport] : "");
+    setText(this.#transport, transport ? (this.player.steppedDown ? "Slow link" : TRANSPORTS[transport]) : "");
     this.#transport.title = this.transport;
     const boxes = state === "live" && preferences.overlay ? (notes?.boxes ?? []) : [];
     this.element.classList.toggle("in-motion", boxes.length > 0);

@@ -2,7 +2,8 @@
 
 import { keepPlaying, onEachFrame } from "./video.js";
 
-const TYPE = 'video/mp4; codecs="avc1.42E028"';
+/** @type {Record<string, string>} */
+const CODECS = { h264: "avc1.640028", hevc: "hvc1.1.6.L120.B0", aac: "mp4a.40.2" };
 // Pairs of seconds behind and the speed to play at: a small lag goes unnoticed, and a large one goes soon.
 const SPEEDS = [
   [0.5, 3],
@@ -10,14 +11,20 @@ const SPEEDS = [
   [0.15, 1.1],
 ];
 const LOST_S = 2;
+const OWN_LOST_S = 5; // a fresh start would have to decode from the camera's last key frame
 const ADRIFT_S = 1;
 const KEPT_S = 30; // more than the time between key frames, since a removal runs on to the next one
-const MAX_WAITING = 120;
+const MAX_WAITING = 1000; // more than a camera has between key frames
 
 /** @type {typeof MediaSource | undefined} */
 export const Source = window.MediaSource ?? /** @type {any} */ (window).ManagedMediaSource;
 
-export const canPlayFragments = Source?.isTypeSupported(TYPE) ?? false;
+/** @param {string[]} codecs by the service's names */
+export function mediaType(...codecs) {
+  return `video/mp4; codecs="${codecs.map((name) => CODECS[name])}"`;
+}
+
+export const playableCodecs = ["h264", "hevc"].filter((name) => Source?.isTypeSupported(mediaType(name)));
 
 export class FragmentPlayer {
   /** @type {ArrayBuffer[]} */
@@ -26,22 +33,26 @@ export class FragmentPlayer {
   #buffer;
   #shownS = 0; // the time of the frame on screen
   #video;
+  #stream;
   #lost;
   #signal;
 
   /**
    * @param {HTMLVideoElement} video
+   * @param {import("../types.js").LiveStream} stream
    * @param {AbortSignal} signal
    * @param {() => void} lost called when only a fresh start gets back to live
    */
-  constructor(video, signal, lost) {
+  constructor(video, stream, signal, lost) {
+    this.#stream = stream;
     this.#video = video;
     this.#signal = signal;
     this.#lost = lost;
     const source = new /** @type {typeof MediaSource} */ (Source)();
     const open = () => {
       URL.revokeObjectURL(video.src);
-      this.#buffer = source.addSourceBuffer(TYPE);
+      if (!Source?.isTypeSupported(stream.type)) return video.dispatchEvent(new Event("error"));
+      this.#buffer = source.addSourceBuffer(stream.type);
       this.#buffer.addEventListener("updateend", () => this.#feed(), { signal });
       this.#feed();
     };
@@ -68,8 +79,7 @@ export class FragmentPlayer {
         buffer.remove(0, currentTime - KEPT_S);
         return;
       }
-      const fragment = this.#waiting.shift();
-      if (fragment) buffer.appendBuffer(fragment);
+      if (this.#waiting.length > 0) buffer.appendBuffer(joined(this.#waiting.splice(0)));
       // On an idle camera, Chromium can show each frame as it comes and yet hardly move its clock.
       else if (this.#shownS - currentTime > ADRIFT_S) this.#video.currentTime = this.#shownS;
       else if (buffered.length > 0) this.#catchUp(buffered.end(buffered.length - 1) - currentTime);
@@ -84,9 +94,21 @@ export class FragmentPlayer {
    * @param {number} behindS
    */
   #catchUp(behindS) {
-    if (behindS > LOST_S) return this.#lost();
-    const rate = SPEEDS.find(([lagS]) => behindS > lagS)?.[1] ?? 1;
+    const { own, margin } = this.#stream;
+    if (behindS > (own ? OWN_LOST_S : LOST_S) + margin) return this.#lost();
+    const rate = SPEEDS.find(([lagS]) => behindS > lagS + margin)?.[1] ?? 1;
     if (this.#video.playbackRate !== rate) this.#video.playbackRate = rate;
     keepPlaying(this.#video);
   }
+}
+
+/** @param {ArrayBuffer[]} parts */
+function joined(parts) {
+  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.byteLength, 0));
+  let offset = 0;
+  for (const part of parts) {
+    whole.set(new Uint8Array(part), offset);
+    offset += part.byteLength;
+  }
+  return whole;
 }

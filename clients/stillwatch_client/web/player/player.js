@@ -1,17 +1,21 @@
 // One camera's live stream. It starts on the WebSocket, which gives a picture at once and works everywhere, and moves
 // to WebRTC when that has a picture too. The socket stays open for the notes. Nothing runs while it cannot be seen.
+// A camera's own packets, sound, and a stream that has stepped down for a thin link stay on the WebSocket.
 
 import { apiUrl, cameraPath, openSocket } from "../api.js";
 import { every, keepTrying, onAbort, sleep, within } from "../lifetime.js";
 import { onPreference, preferences } from "../preferences.js";
-import { canPlayFragments, FragmentPlayer } from "./fragments.js";
+import { FragmentPlayer, playableCodecs } from "./fragments.js";
 import { discard, FrameCounter, liveVideo } from "./video.js";
 import { playWhep } from "./whep.js";
 
+/** @import {LiveStream} from "../types.js" */
 /** @typedef {"websocket" | "webrtc"} Transport */
 
 const ACKNOWLEDGE_MS = 250;
+const ACKNOWLEDGE_AT_ONCE_BYTES = 8192; // the service times large messages, to learn what the link carries
 const SILENCE_MS = 8000;
+const FIRST_SILENCE_MS = 30_000; // a camera's key frame takes long on a thin link
 const WEBRTC_RETRY_MS = 60_000;
 
 export class Player {
@@ -19,7 +23,11 @@ export class Player {
   transport = null;
   /** @type {import("../types.js").Notes | null} */
   notes = null;
+  /** @type {LiveStream | null} */
+  stream = null;
   problem = "";
+  #muted = true;
+  #codecs = playableCodecs;
   /** @type {AbortController | null} */
   #playing = null;
   /** @type {{video: HTMLVideoElement, counter: FrameCounter} | null} */
@@ -69,6 +77,21 @@ export class Player {
     this.#startOrStop();
   }
 
+  get muted() {
+    return this.#muted;
+  }
+
+  /** Sound is asked for only while it is wanted, since it costs delay. */
+  set muted(muted) {
+    this.#muted = muted;
+    if (this.#shown && muted) this.#shown.video.muted = true;
+    this.#restart();
+  }
+
+  get steppedDown() {
+    return this.stream !== null && this.stream.size !== this.#size;
+  }
+
   get fellBack() {
     return this.transport === "websocket" && this.#webrtcFailedAt > -Infinity;
   }
@@ -99,20 +122,27 @@ export class Player {
   async #play(attempt) {
     const { signal } = attempt;
     const query = { size: this.#size, smooth: preferences.smooth };
-    const { socket, closed } = openSocket(cameraPath(this.#name, "live"), query, signal);
-    const overSocket = within(signal);
-    const fragments = canPlayFragments
-      ? new FragmentPlayer(this.#video("websocket", overSocket.signal), overSocket.signal, () => attempt.abort())
-      : null;
-    this.#read(socket, attempt, (fragment) => overSocket.signal.aborted || fragments?.push(fragment));
-    if (preferences.webrtc) {
-      this.#upgrade(apiUrl(cameraPath(this.#name, "whep"), query), attempt, () => {
+    const wishes = { ...query, codecs: this.#codecs.join(), sound: !this.#muted };
+    const { socket, closed } = openSocket(cameraPath(this.#name, "live"), wishes, signal);
+    let current = within(signal);
+    /** @type {FragmentPlayer | null} */
+    let fragments = null;
+    /** @param {LiveStream} stream */
+    const begin = (stream) => {
+      if (this.transport === "webrtc") return attempt.abort();
+      current.abort();
+      current = within(signal);
+      this.stream = stream;
+      const overSocket = within(current.signal);
+      if (playableCodecs.length > 0) fragments = this.#fragmentPlayer(stream, overSocket.signal, attempt);
+      if (!preferences.webrtc || stream.own || stream.sound || this.steppedDown) return;
+      this.#upgrade(apiUrl(cameraPath(this.#name, "whep"), query), current.signal, attempt, () => {
         overSocket.abort();
-        const stopVideo = () => socket.send(JSON.stringify({ video: false }));
-        if (socket.readyState === WebSocket.CONNECTING) socket.onopen = stopVideo;
-        else stopVideo();
+        fragments = null;
+        socket.send(JSON.stringify({ video: false }));
       });
-    }
+    };
+    this.#read(socket, attempt, begin, (fragment) => fragments?.push(fragment));
     onAbort(signal, () => {
       this.transport = this.notes = null;
       this.#changed();
@@ -121,38 +151,62 @@ export class Player {
   }
 
   /**
+   * @param {LiveStream} stream
+   * @param {AbortSignal} signal
+   * @param {AbortController} attempt
+   */
+  #fragmentPlayer(stream, signal, attempt) {
+    const video = this.#video("websocket", signal);
+    video.muted = !stream.sound;
+    const refused = () => {
+      if (stream.own) this.#codecs = this.#codecs.filter((codec) => codec !== stream.codec);
+    };
+    video.addEventListener("error", refused, { signal });
+    onAbort(signal, () => video.pause());
+    return new FragmentPlayer(video, stream, signal, () => attempt.abort());
+  }
+
+  /**
    * Acknowledges what arrives, so that the service can tell when this viewer falls behind.
    * @param {WebSocket} socket
    * @param {AbortController} attempt
+   * @param {(stream: LiveStream) => unknown} begin
    * @param {(fragment: ArrayBuffer) => unknown} play
    */
-  #read(socket, attempt, play) {
+  #read(socket, attempt, begin, play) {
     let [received, acknowledged, heardAt] = [0, 0, performance.now()];
+    const acknowledge = () => {
+      if (received > acknowledged) socket.send(JSON.stringify({ received }));
+      acknowledged = received;
+    };
     socket.onmessage = ({ data }) => {
       heardAt = performance.now();
       received += 1;
+      if (data.byteLength >= ACKNOWLEDGE_AT_ONCE_BYTES) acknowledge();
       if (typeof data !== "string") return play(data);
-      this.notes = JSON.parse(data);
-      this.problem = canPlayFragments || this.transport ? "" : "This browser has no H.264 decoder";
+      const message = JSON.parse(data);
+      if (message.stream) begin(message.stream);
+      else this.notes = message;
+      this.problem = playableCodecs.length > 0 || this.transport ? "" : "This browser has no H.264 decoder";
       this.#changed();
     };
     every(ACKNOWLEDGE_MS, attempt.signal, () => {
-      if (performance.now() - heardAt > SILENCE_MS) attempt.abort();
-      else if (received > acknowledged) socket.send(JSON.stringify({ received }));
-      acknowledged = received;
+      if (performance.now() - heardAt > (received === 1 ? FIRST_SILENCE_MS : SILENCE_MS)) attempt.abort();
+      else acknowledge();
     });
   }
 
   /**
    * Tries WebRTC, and again a while after each failure.
    * @param {URL} url
+   * @param {AbortSignal} signal
    * @param {AbortController} attempt
    * @param {() => void} takeOver
    */
-  async #upgrade(url, attempt, takeOver) {
-    while (!attempt.signal.aborted) {
-      await sleep(Math.max(this.#webrtcFailedAt + WEBRTC_RETRY_MS - performance.now(), 0), attempt.signal);
-      const trial = within(attempt.signal);
+  async #upgrade(url, signal, attempt, takeOver) {
+    while (!signal.aborted) {
+      await sleep(Math.max(this.#webrtcFailedAt + WEBRTC_RETRY_MS - performance.now(), 0), signal);
+      const trial = within(signal);
       const video = this.#video("webrtc", trial.signal);
       video.addEventListener("loadeddata", takeOver, { once: true, signal: trial.signal });
       await playWhep(video, url, trial.signal).catch((error) => trial.signal.aborted || console.warn(error));

@@ -7,6 +7,8 @@ import { keepPlaying } from "./video.js";
 const GATHER_MS = 1000;
 const HANG_UP_MS = 2000;
 const FIRST_FRAME_S = 8;
+const MOST_LOST = 0.15; // of the packets in a second: such a link needs a smaller stream, which the WebSocket has
+const LOSSY_S = 3;
 const STALL_S = 3; // even an idle camera's stream has several frames a second
 
 /** @type {WeakMap<RTCPeerConnection, Promise<URL | null>>} */
@@ -60,13 +62,15 @@ export async function playWhep(video, url, signal) {
   receiver.jitterBufferTarget = 0;
   video.srcObject = new MediaStream([receiver.track]);
   await negotiate(peer, url, signal);
-  let [frames, stalledS] = [0, 0];
+  let [before, stalledS, lossyS] = [await counts(receiver), 0, 0];
   while (!signal.aborted) {
     keepPlaying(video);
-    const decoded = await framesDecoded(receiver);
-    [frames, stalledS] = [decoded, decoded > frames ? 0 : stalledS + 1];
+    const now = await counts(receiver);
+    stalledS = now.frames > before.frames ? 0 : stalledS + 1;
+    lossyS = now.lost - before.lost > MOST_LOST * (now.packets - before.packets) ? lossyS + 1 : 0;
+    before = now;
     const ended = peer.connectionState === "failed" || receiver.transport?.state === "closed";
-    if (ended || stalledS > (frames ? STALL_S : FIRST_FRAME_S)) {
+    if (ended || lossyS >= LOSSY_S || stalledS > (now.frames ? STALL_S : FIRST_FRAME_S)) {
       throw new Error("No video comes over WebRTC.");
     }
     await sleep(1000, signal);
@@ -78,11 +82,8 @@ function gathered(peer) {
   return new Promise((resolve) => peer.addEventListener("icecandidate", ({ candidate }) => candidate || resolve(null)));
 }
 
-/**
- * @param {RTCRtpReceiver} receiver
- * @returns {Promise<number>}
- */
-async function framesDecoded(receiver) {
-  const reports = [...(await receiver.getStats()).values()];
-  return reports.find(({ type }) => type === "inbound-rtp")?.framesDecoded ?? 0;
+/** @param {RTCRtpReceiver} receiver */
+async function counts(receiver) {
+  const report = [...(await receiver.getStats()).values()].find(({ type }) => type === "inbound-rtp");
+  return { frames: report?.framesDecoded ?? 0, packets: report?.packetsReceived ?? 0, lost: report?.packetsLost ?? 0 };
 }

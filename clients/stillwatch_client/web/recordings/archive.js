@@ -5,8 +5,9 @@ import { parseTime, rfc3339 } from "../times.js";
 
 /** @typedef {{start: number, end: number}} TimeRange */
 /** @typedef {Pick<import("../types.js").Camera, "mode" | "tolerance" | "moving_tolerance">} Coding */
-/** @typedef {TimeRange & Coding & {width: number, height: number}} Span */
+/** @typedef {TimeRange & Coding & {width: number, height: number, track: string}} Span */
 /** @typedef {{time: number, coding: Coding, image: Blob}} Still */
+/** @typedef {{start: number, codecs: string[], body: ReadableStream}} Movie */
 
 /**
  * @typedef {object} Timeline
@@ -17,6 +18,16 @@ import { parseTime, rfc3339 } from "../times.js";
  * @property {number} later
  * @property {"events" | "continuous"} recording
  */
+
+/**
+ * @typedef {TimeRange & {id: string, state: "waiting" | "fetching" | "done" | "gone", detail: string | null,
+ *   bytes_done: number, bytes_total: number | null}} Fetch
+ */
+
+/** @param {any} part */
+function timed(part) {
+  return { ...part, start: parseTime(part.start), end: parseTime(part.end) };
+}
 
 /** @param {TimeRange} range */
 function asQuery({ start, end }) {
@@ -31,7 +42,6 @@ function asQuery({ start, end }) {
  */
 export async function fetchTimeline(camera, range, signal, buckets = 1) {
   const found = await api(cameraPath(camera, "timeline"), { query: { ...asQuery(range), buckets }, signal });
-  const timed = (/** @type {any} */ part) => ({ ...part, start: parseTime(part.start), end: parseTime(part.end) });
   const [earlier, later] = [found.earlier, found.later].map(parseTime);
   return { ...found, spans: found.spans.map(timed), gaps: found.gaps.map(timed), earlier, later };
 }
@@ -62,10 +72,43 @@ export async function fetchStill(camera, { time, step, format }, signal) {
  * @param {string} camera
  * @param {TimeRange} range
  * @param {"mp4" | "stw"} format
- * @param {number} [fps]
+ * @param {boolean} [copy] the camera's own picture and sound
  */
-export function exportUrl(camera, range, format, fps) {
-  return apiUrl(cameraPath(camera, `export.${format}`), { ...asQuery(range), fps });
+export function exportUrl(camera, range, format, copy) {
+  return apiUrl(cameraPath(camera, `export.${format}`), { ...asQuery(range), copy });
+}
+
+/**
+ * @param {string} camera
+ * @param {TimeRange} range
+ * @param {{fps?: number, codecs: string}} wanted
+ * @param {AbortSignal} signal
+ * @returns {Promise<Movie>}
+ */
+export async function fetchMovie(camera, range, wanted, signal) {
+  const url = apiUrl(cameraPath(camera, "play.mp4"), { ...asQuery(range), ...wanted });
+  const { headers, body } = await request(url, { signal });
+  const codecs = (headers.get("X-Codecs") ?? "").split(",");
+  return { start: parseTime(headers.get("X-Start")), codecs, body: /** @type {ReadableStream} */ (body) };
+}
+
+/**
+ * What the camera's worker keeps, and the fetches of it.
+ * @param {string} camera
+ * @param {AbortSignal} signal
+ * @returns {Promise<{held: TimeRange[], items: Fetch[]}>}
+ */
+export async function fetchOriginals(camera, signal) {
+  const { held, items } = await api(cameraPath(camera, "originals"), { signal });
+  return { held: held.map(timed), items: items.map(timed) };
+}
+
+/**
+ * @param {string} camera
+ * @param {TimeRange} range
+ */
+export function askForOriginal(camera, range) {
+  return api(cameraPath(camera, "originals"), { method: "POST", body: asQuery(range) });
 }
 
 /**

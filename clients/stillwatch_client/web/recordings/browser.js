@@ -12,6 +12,7 @@ import { DAY, HOUR, MINUTE, now, rfc3339 } from "../times.js";
 import { covered, fetchTimeline } from "./archive.js";
 import { clipOf } from "./clip.js";
 import { exportPanel } from "./export-panel.js";
+import { originalsPanel } from "./originals.js";
 import { playbackPanel } from "./playback-panel.js";
 import { Playhead } from "./playhead.js";
 import { TimelineBar } from "./timeline-bar.js";
@@ -26,7 +27,7 @@ const WIDTHS = {
   "24 hours": DAY,
   "7 days": 7 * DAY,
 };
-const LEGEND = { recorded: "Recorded", motion: "Motion", lost: "Lost" };
+const LEGEND = { recorded: "Recorded", original: "Original", held: "At the camera", motion: "Motion", lost: "Lost" };
 const MOST_EVENTS = 200;
 const BUCKET_PX = 3;
 
@@ -62,12 +63,16 @@ export class RecordingsBrowser {
       { "aria-label": "Time shown", onchange: () => this.#centre(this.#playhead.time) },
     );
     const player = h("div", { class: "card recordings" }, playbackPanel(this.#playhead, this.#scrubber()));
+    const originals = originalsPanel(camera, () => this.#marked(), signal, {
+      held: (spans) => this.#bar.drawHeld(spans),
+      arrived: () => this.#playhead.running || this.goTo(this.#playhead.time),
+    });
     const events = [h("h2", {}, "Events in view"), this.#events.element, this.#quiet, this.#cut];
     this.#quiet.hidden = true;
     this.element = h(
       "div",
       { class: "with-activity" },
-      h("div", { class: "stack" }, player, this.#export.element),
+      h("div", { class: "stack" }, player, originals, this.#export.element),
       h("aside", { class: "activity card", "aria-label": "Events" }, ...events),
     );
     this.#followPlayhead();
@@ -144,6 +149,12 @@ export class RecordingsBrowser {
       if (!document.hidden) await this.#refresh(signal);
       await sleep(Math.min(Math.max(width / 1e6, 3000), 60_000), signal); // about a pixel's worth of time
     });
+  }
+
+  /** The span that is marked, or else the minute around the playhead. */
+  #marked() {
+    const [{ chosen }, { time }] = [this.#export, this.#playhead];
+    return chosen.start <= chosen.end ? chosen : { start: time - MINUTE / 2, end: Math.min(time + MINUTE / 2, now()) };
   }
 
   #markSelection() {

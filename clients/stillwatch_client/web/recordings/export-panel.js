@@ -28,6 +28,8 @@ export function exportPanel(camera, playhead, signal, changed) {
   const status = h("p", { class: "muted", role: "status" }, INVITATION);
   const mp4 = h("a", { class: "button primary", download: true, title: "For any player" }, icon("download"), "MP4");
   const stw = h("a", { class: "button", download: true, title: "Exactly as recorded" }, icon("download"), "Exact .stw");
+  const title = "The camera's own picture and sound, not coded again";
+  const copy = h("a", { class: "button", download: true, title, hidden: true }, icon("download"), "Original");
   let turn = within(signal);
 
   /** @param {Partial<TimeRange>} ends */
@@ -42,7 +44,7 @@ export function exportPanel(camera, playhead, signal, changed) {
     changed();
     turn.abort();
     turn = within(signal);
-    for (const link of [mp4, stw]) link.removeAttribute("href");
+    for (const link of [mp4, copy, stw]) link.removeAttribute("href");
     if (chosen.start <= chosen.end) offer(turn.signal);
     else setText(status, chosen.start > chosen.end ? "The end is before the start." : INVITATION);
   }
@@ -60,6 +62,8 @@ export function exportPanel(camera, playhead, signal, changed) {
       const share = recorded === whole ? `${whole} of video` : `${recorded} of video in ${whole}`;
       setText(status, gaps.length ? `${share}. Some was lost.` : `${share}.`);
       mp4.href = exportUrl(camera, chosen, "mp4").href;
+      copy.href = exportUrl(camera, chosen, "mp4", true).href;
+      copy.hidden = !spans.some(({ mode }) => mode === "original");
       stw.href = exportUrl(camera, chosen, "stw").href;
     } catch (error) {
       if (!signal.aborted) setText(status, capitalised(messageOf(error)));
@@ -86,7 +90,7 @@ export function exportPanel(camera, playhead, signal, changed) {
         button("End here", () => choose({ end: playhead.time })),
       ),
     ),
-    h("div", { class: "actions" }, status, mp4, stw),
+    h("div", { class: "actions" }, status, mp4, copy, stw),
   );
   return { element, chosen, choose };
 }

@@ -3,7 +3,7 @@
 import { h, setText } from "../dom.js";
 import { capitalised, errorBound } from "../format.js";
 import { icon } from "../icons.js";
-import { iconButton } from "../parts/controls.js";
+import { iconButton, muteButton } from "../parts/controls.js";
 import { select } from "../parts/forms.js";
 import { dayName, localTime, PARTS } from "../times.js";
 
@@ -37,6 +37,7 @@ export function playbackPanel(playhead, scrubber, start = () => playhead.play())
   speed.onchange = () => {
     playhead.speed = Number(speed.value);
   };
+  const mute = muteButton(playhead);
   const controls = h(
     "div",
     { class: "playback-controls" },
@@ -44,6 +45,7 @@ export function playbackPanel(playhead, scrubber, start = () => playhead.play())
     play,
     iconButton("stepOn", "Next frame", () => playhead.step(1)),
     h("span", { class: "field" }, speed),
+    mute,
     document.fullscreenEnabled && iconButton("expand", "Full screen", () => screen.requestFullscreen()),
     h("p", { class: "clock" }, clock, day),
     h("p", { class: "coding", title: "How far any sample may be from the camera's, in levels of 255" }, mode, bound),
@@ -56,6 +58,7 @@ export function playbackPanel(playhead, scrubber, start = () => playhead.play())
     setText(reason, state === "failed" ? capitalised(problem) : "");
     setText(clock, localTime(time, { ...PARTS.seconds, fractionalSecondDigits: running ? undefined : 3 }));
     setText(day, dayName(time));
+    mute.hidden = !playhead.hasSound;
     mode.hidden = !coding;
     setText(mode, capitalised(coding?.mode ?? ""));
     setText(bound, coding ? errorBound(coding) || "no error bound" : "");

@@ -3,9 +3,10 @@
 import { messageOf } from "../api.js";
 import { h } from "../dom.js";
 import { every, onAbort, sleep, within } from "../lifetime.js";
+import { playableCodecs } from "../player/fragments.js";
 import { discard, liveVideo } from "../player/video.js";
 import { HOUR, now, SECOND } from "../times.js";
-import { exportUrl, fetchStill, fetchTimeline } from "./archive.js";
+import { fetchMovie, fetchStill, fetchTimeline } from "./archive.js";
 import { playThrough } from "./stream.js";
 
 /** @import {Coding, Span, Still} from "./archive.js" */
@@ -26,6 +27,8 @@ export class Playhead extends EventTarget {
   /** @type {Coding | null} */
   coding = null;
   problem = "";
+  hasSound = false;
+  #muted = true;
   #speed = 1;
   #image = h("img", { alt: "", hidden: true });
   element = h("div", { class: "videos", role: "img" }, this.#image);
@@ -50,6 +53,15 @@ export class Playhead extends EventTarget {
       this.#clearVideos();
       URL.revokeObjectURL(this.#image.src);
     });
+  }
+
+  get muted() {
+    return this.#muted;
+  }
+
+  set muted(muted) {
+    this.#muted = muted;
+    for (const video of this.element.querySelectorAll("video")) video.muted = muted;
   }
 
   /** @param {number} speed */
@@ -180,22 +192,25 @@ export class Playhead extends EventTarget {
    */
   async #playSpan(span, signal) {
     const turn = within(signal);
-    const video = liveVideo();
-    video.defaultPlaybackRate = video.playbackRate = this.#speed;
-    this.element.append(video);
-    onAbort(turn.signal, () => video.pause()); // its last picture stays until the next is ready
-    every(50, turn.signal, () => {
-      if (video.readyState < video.HAVE_CURRENT_DATA) return;
-      video.classList.remove("pending");
-      this.#clearVideos(video);
-      this.#image.hidden = true;
-      this.time = Math.min(span.start + Math.round(video.currentTime * SECOND), span.end);
-      this.coding = span;
-      this.#tell(video.readyState > video.HAVE_CURRENT_DATA ? "playing" : "loading");
-    });
-    const fps = this.#speed > 1 ? SHOWN_FPS / this.#speed : undefined;
+    const wanted = { fps: this.#speed > 1 ? SHOWN_FPS / this.#speed : undefined, codecs: playableCodecs.join() };
     try {
-      await playThrough(video, exportUrl(this.#camera, span, "mp4", fps), turn.signal);
+      const movie = await fetchMovie(this.#camera, span, wanted, turn.signal);
+      const video = liveVideo();
+      video.muted = this.#muted;
+      video.defaultPlaybackRate = video.playbackRate = this.#speed;
+      this.hasSound = movie.codecs.includes("aac");
+      this.element.append(video);
+      onAbort(turn.signal, () => video.pause()); // its last picture stays until the next is ready
+      every(50, turn.signal, () => {
+        if (video.readyState < video.HAVE_CURRENT_DATA) return;
+        video.classList.remove("pending");
+        this.#clearVideos(video);
+        this.#image.hidden = true;
+        this.time = Math.min(movie.start + Math.round(video.currentTime * SECOND), span.end);
+        this.coding = span;
+        this.#tell(video.readyState > video.HAVE_CURRENT_DATA ? "playing" : "loading");
+      });
+      await playThrough(video, movie, (span.start - movie.start) / SECOND, turn.signal);
       this.time = span.end;
     } finally {
       turn.abort();

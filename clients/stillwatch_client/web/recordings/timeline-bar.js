@@ -29,13 +29,16 @@ export class TimelineBar {
   #spans = [];
   #time = 0;
   #layers = h("div", { class: "layers" });
+  #held = h("div", { class: "layers" });
+  /** @type {TimeRange[]} */
+  #heldSpans = [];
   #selection = h("div", { class: "selection", hidden: true });
   #needle = h("div", { class: "needle" });
   #hover = h("div", { class: "hover" });
   element = h(
     "div",
     { class: "track", role: "slider", tabindex: 0, "aria-label": "Timeline" },
-    ...[this.#layers, this.#selection, this.#needle, this.#hover],
+    ...[this.#layers, this.#held, this.#selection, this.#needle, this.#hover],
   );
 
   /** @param {{seek: (time: number) => void, select: (range: TimeRange) => void}} listeners */
@@ -75,7 +78,9 @@ export class TimelineBar {
       this.#place(h("div", { class: look, title }), range);
     this.#layers.replaceChildren(
       block("future", { start: now(), end }),
-      ...this.#spans.map((span) => block("recorded", span)),
+      ...(timeline?.spans ?? []).map((span) =>
+        block(span.track === "original" ? "recorded original" : "recorded", span),
+      ),
       ...(timeline?.gaps ?? []).map((gap) => block("lost", gap, `Lost: ${LOSSES[gap.reason]}`)),
       activityChart(timeline?.activity ?? []),
       ...ticks(this.view, this.element.clientWidth).map((time) => {
@@ -89,6 +94,13 @@ export class TimelineBar {
     this.element.ariaValueMin = String(Math.floor(start / SECOND));
     this.element.ariaValueMax = String(Math.ceil(end / SECOND));
     this.time = this.#time;
+    this.drawHeld(this.#heldSpans);
+  }
+
+  /** @param {TimeRange[]} spans whose originals the camera's worker keeps */
+  drawHeld(spans) {
+    this.#heldSpans = spans;
+    this.#held.replaceChildren(...spans.map((span) => this.#place(h("div", { class: "held" }), span)));
   }
 
   /** @param {number} time */
