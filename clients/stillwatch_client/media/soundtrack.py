@@ -56,7 +56,7 @@ class SoundCopier:
                 packets += self.silence_until(sound.time_us + round(self._silence_s * SECOND_US / 2))
             late_us = self._lateness_us(sound.time_us)
             if late_us >= -_STEP_US:
-                if abs(late_us) > JITTER_US:
+                if abs(late_us) > JITTER_US + self._silence_s * SECOND_US / 2:  # silence comes in whole packets
                     self.lead_us += round(length_s * SECOND_US / _SLEW) * (-1 if late_us > 0 else 1)
                 packets += self._append(sound.data, length_s)
         return packets

@@ -40,7 +40,7 @@ def test_the_page_plays_own_packets_and_then_their_sound(page, service):
     with live_camera(service, "door", original=MAIN, sub=SUB, lead_s=1.0):
         open_page(page, service, smooth=True)
         wait_playing(page.locator('[data-camera="door"]'), "WebSocket")
-        assert shown(page, "videoWidth") == 480
+        wait_for(lambda: shown(page, "videoWidth") == 480)
         page.locator('[data-camera="door"] .screen').click()
         expect(page.locator(".figures")).to_contain_text("the camera's own video")
         wait_playing(page)
