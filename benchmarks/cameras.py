@@ -8,7 +8,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
     runs = [(count, 0, "") for count in args.counts] + [(args.cameras, args.watched, view) for view in args.views]
     costs = []
     for cameras, watched, view in runs:
-        with _service(pinned=not args.unpinned) as (service, redis), _sending(service, cameras, packets, fps):
+        with _service(pinned=not args.unpinned) as (service, redis), sending(service, cameras, packets, fps):
             costs.append(_measure(service, redis, cameras, fps, seconds, [view] * watched))
         print(costs[-1], flush=True)
     header = ["cameras", "watched", "cores", "MB", "decoded", "worst lag, s", "viewer fps", "Redis cores"]
@@ -96,13 +96,22 @@ def _service(pinned: bool) -> Iterator[tuple[Any, Any]]:
     with tempfile.TemporaryDirectory() as folder, RedisServer(folder) as redis:
         flags = ("--redis", redis.url, "--recording-mode", "continuous", "--recording-free", "0")
         with ServiceProcess(Path(folder), "serve", *flags) as service:
-            for thread in psutil.Process(service.process.pid).threads() if pinned else ():
-                os.sched_setaffinity(thread.id, {max(os.sched_getaffinity(0))})
+            if pinned:
+                pin(service.process.pid)
             yield service, redis
 
 
+def pin(pid: int) -> None:
+    """Holds a process and its children to one core."""
+    process = psutil.Process(pid)
+    for each in (process, *process.children(recursive=True)):
+        for thread in each.threads():
+            with suppress(ProcessLookupError):
+                os.sched_setaffinity(thread.id, {max(os.sched_getaffinity(0))})
+
+
 @contextmanager
-def _sending(service: Any, count: int, packets: list[bytes], fps: float) -> Iterator[None]:
+def sending(service: Any, count: int, packets: list[bytes], fps: float) -> Iterator[None]:
     tasks = []
 
     async def start(replay: Replay) -> None:
@@ -119,7 +128,7 @@ def _sending(service: Any, count: int, packets: list[bytes], fps: float) -> Iter
 
 
 @contextmanager
-def _watching(service: Any, camera: str, view: str) -> Iterator[Any]:
+def watching(service: Any, camera: str, view: str) -> Iterator[Any]:
     leaving = threading.Event()
     with socket_viewer(service, camera, view) as viewer:
 
@@ -139,11 +148,11 @@ def _watching(service: Any, camera: str, view: str) -> Iterator[Any]:
 def _measure(service: Any, redis: Any, cameras: int, fps: float, seconds: float, views: list[str]) -> ServiceLoad:
     process, redis_process = psutil.Process(service.process.pid), psutil.Process(redis.process.pid)
     with ExitStack() as stack:
-        viewers = [stack.enter_context(_watching(service, f"camera{at}", view)) for at, view in enumerate(views)]
+        viewers = [stack.enter_context(watching(service, f"camera{at}", view)) for at, view in enumerate(views)]
         psutil.wait_procs(process.children())  # one may be compiling the interpolator
         time.sleep(SETTLING_S)
         deadline_s = time.monotonic() + CATCHING_UP_S  # with what piled up while kernels were loading
-        while _worst_lag_s(service) > MOST_LAG_S and time.monotonic() < deadline_s:
+        while worst_lag_s(service) > MOST_LAG_S and time.monotonic() < deadline_s:
             time.sleep(2)
 
         def totals() -> Any:
@@ -156,7 +165,7 @@ def _measure(service: Any, redis: Any, cameras: int, fps: float, seconds: float,
         before, lag_s, memory = totals(), 0.0, 0
         while (left_s := before[0] + seconds - time.monotonic()) > 0:
             time.sleep(min(left_s, 5))
-            lag_s = max(lag_s, _worst_lag_s(service))
+            lag_s = max(lag_s, worst_lag_s(service))
             memory = max(memory, process.memory_info().rss)
         grown = totals() - before
     _, decoded, shown, commands, cores, redis_cores = (grown / grown[0]).tolist()
@@ -164,7 +173,7 @@ def _measure(service: Any, redis: Any, cameras: int, fps: float, seconds: float,
     return ServiceLoad(cameras, len(views), cores, memory / 1e6, share, lag_s, viewer_fps, redis_cores, commands)
 
 
-def _worst_lag_s(service: Any) -> float:
+def worst_lag_s(service: Any) -> float:
     return float(max(scrape(service)["stillwatch_camera_lag_seconds"].values(), default=math.inf))
 
 

@@ -89,9 +89,13 @@ def joining(service: Any, browser: Browser, _: float) -> None:
     rows = []
     with service.camera("join", TimeCoded(15)), _watching(service, browser, "join", "WebRTC", smooth=False) as page:
         for transport in TRANSPORTS:
-            times_ms = [page.evaluate(_JOIN, transport.lower()) for _ in range(10)]
+            times_ms = [first_picture_ms(page, "join", transport.lower()) for _ in range(10)]
             rows.append([transport, round(float(np.median(times_ms))), round(max(times_ms))])
     print_table("A late joiner's first picture, in ms from its first request", ["transport", "median", "worst"], rows)
+
+
+def first_picture_ms(page: Page, camera: str, transport: str) -> float:
+    return float(page.evaluate(_JOIN, [camera, transport]))
 
 
 PARTS = {"delay": delay, "smoothing": smoothing, "viewers": viewers, "joining": joining}
@@ -111,13 +115,14 @@ _SEVEN_MORE = """async () => {
     });
 }"""
 
-_JOIN = """async transport => {
+_JOIN = """async ([camera, transport]) => {
     const {Player} = await import("./web/player/player.js");
-    const stage = document.querySelector(".screen").appendChild(document.createElement("div"));
+    const stage = document.body.appendChild(document.createElement("div"));
+    stage.style.cssText = "position: fixed; top: 0; width: 8px; height: 8px";
     const life = new AbortController();
     const began = performance.now();
     await new Promise(shown => {
-        const player = new Player(stage, "join", "large", life.signal, () => player.transport === transport && shown());
+        const player = new Player(stage, camera, "large", life.signal, () => player.transport === transport && shown());
         player.online = true;
     });
     const tookMs = performance.now() - began;
