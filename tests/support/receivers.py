@@ -1,15 +1,20 @@
-"""Real receivers of notifications, on loopback: an HTTP server, and Mosquitto with a subscriber."""
+"""Real receivers of notifications, on loopback: an HTTP server, a mail server, and Mosquitto with a subscriber."""
 
+import email
+import email.policy
 import json
 import shutil
 import socket
 import subprocess
 import threading
+import time
 from contextlib import ExitStack, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
 import paho.mqtt.client as paho
+from aiosmtpd.controller import Controller
+from paho.mqtt.publish import single as publish_once
 
 from tests.support.needs import require
 from tests.support.ports import free_port
@@ -20,6 +25,8 @@ class Post(NamedTuple):
     headers: dict
     body: bytes
     status: int | None
+    path: str
+    time_s: float
 
     @property
     def json(self):
@@ -36,8 +43,9 @@ class HookReceiver(ExitStack):
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
                 body = self.rfile.read(int(self.headers["content-length"]))
-                status = receiver.answer(json.loads(body))
-                receiver.posts.append(Post(dict(self.headers), body, status))
+                is_json = self.headers["content-type"] == "application/json"
+                status = receiver.answer(json.loads(body) if is_json else body)
+                receiver.posts.append(Post(dict(self.headers), body, status, self.path, time.monotonic()))
                 if status is None:
                     closing.wait()
                 else:
@@ -52,11 +60,26 @@ class HookReceiver(ExitStack):
         self.callback(server.shutdown)
         self.callback(closing.set)
         self.url = f"http://127.0.0.1:{server.server_port}/hooks/a-secret-path"
+        self.address = self.url.replace("http", "json", 1)  # for Apprise
 
     @property
     def taken(self):
         """The event's id and the change, of each message that was accepted."""
         return [(post.json["event"]["id"], post.json["change"]) for post in self.posts if post.status == 204]
+
+
+class MailServer(ExitStack):
+    def __init__(self):
+        super().__init__()
+        self.mails, self.answer, port = [], "250 OK", free_port()
+        self.address = f"mailto://127.0.0.1:{port}?from=cams@example.org&to=a-secret-name@example.org&mode=insecure"
+        server = Controller(self, "127.0.0.1", port, server_hostname="localhost", ready_timeout=60)
+        server.start()
+        self.callback(server.stop)
+
+    async def handle_DATA(self, _server, _session, envelope):
+        self.mails.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        return self.answer
 
 
 class Mosquitto:
@@ -107,6 +130,10 @@ class Mosquitto:
         finally:
             client.disconnect()
             client.loop_stop()
+
+    def publish(self, topic, payload, retain=False):
+        auth = {"username": self.USER, "password": self.PASSWORD}
+        publish_once(topic, payload, 1, retain, "127.0.0.1", self.port, auth=auth)
 
     def _listens(self):
         assert self._process.poll() is None

@@ -51,6 +51,13 @@ class Detect:
 
 
 @dataclass(frozen=True)
+class Model:
+    """The checksum of the service's object model, which the worker fetches. It is empty if there is none."""
+
+    sha256: str
+
+
+@dataclass(frozen=True)
 class Demand:
     """The tracks that someone is waiting for. The sub stream is sent only then, and the original with no delay."""
 
@@ -135,7 +142,7 @@ class Gap:
 
 
 Control: TypeAlias = (
-    Hello | Welcome | Configure | Detect | Demand | Fetch | Fetching | Held | Goodbye | Report | Open | End | Gap
+    Hello | Welcome | Configure | Detect | Model | Demand | Fetch | Fetching | Held | Goodbye | Report | Open | End | Gap
 )
 
 _TYPES = {kind.__name__.lower(): kind for kind in get_args(Control)}

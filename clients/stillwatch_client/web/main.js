@@ -37,7 +37,7 @@ async function render() {
   const found = currentRoute();
   if (session && found?.route.path === "/sign-in") return location.replace(link());
   const root = h("main", { tabindex: -1 });
-  document.body.replaceChildren(...(session ? [masthead(session, ROUTES, found?.route)] : []), banner, root);
+  document.body.replaceChildren(...(session ? [masthead(session, ROUTES, found?.route, signal)] : []), banner, root);
   document.title = `${found?.title ?? "Not found"} · Stillwatch`;
   const query = found?.query ?? new URLSearchParams();
   try {

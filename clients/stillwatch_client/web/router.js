@@ -20,6 +20,8 @@ export const ROUTES = [
   },
   { path: "/settings/cameras/:name", title: ":name", access: "admin", load: () => import("./pages/camera-form.js") },
   { path: "/settings/areas/:name", title: "Zones of :name", access: "admin", load: () => import("./pages/areas.js") },
+  { path: "/settings/new-alert", title: "Add an alert", access: "admin", load: () => import("./pages/alert-form.js") },
+  { path: "/settings/alerts/:id", title: "Alert", access: "admin", load: () => import("./pages/alert-form.js") },
   { path: "/sign-in", title: "Sign in", access: "open", load: () => import("./pages/sign-in.js") },
 ];
 

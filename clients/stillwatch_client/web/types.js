@@ -54,6 +54,25 @@
  * @property {string | null} thumbnail
  */
 
+/** @typedef {{days: string[], start: string, end: string}} Period */
+
+/** @typedef {{id: string, service: string, problem: string | null, waiting: number}} Receiver */
+
+/**
+ * @typedef {object} AlertRule
+ * @property {string} id
+ * @property {string} name
+ * @property {boolean} enabled
+ * @property {string[]} cameras
+ * @property {string[]} labels
+ * @property {string[]} kinds
+ * @property {string[]} zones
+ * @property {Period[]} schedule
+ * @property {string} time_zone
+ * @property {number} cooldown in seconds
+ * @property {Receiver[]} receivers
+ */
+
 /**
  * What the service says beside a live stream.
  * @typedef {{boxes: Box[], received_fps: number, made_fps: number}} Notes

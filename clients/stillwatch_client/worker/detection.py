@@ -14,6 +14,7 @@ from stillwatch_client.media.original import MOST_CELLS
 from stillwatch_client.protocol.control import Detect
 from stillwatch_client.protocol.events import EventReport, pack_event
 from stillwatch_client.worker.capture import FrameRateLimit
+from stillwatch_client.worker.model import WorkerModel
 from stillwatch_client.worker.spool import Spool
 from stillwatch_client.worker.tracks import TrackWriter, Uplink
 from stillwatch_codec.coder import Motion
@@ -30,10 +31,10 @@ _THIN_BPS, _THIN_WIDTH, _THIN_JPEG_STEP = 200_000, 320, 10  # a usual thumbnail 
 class WorkerDetection:
     """Its methods may be called from any thread. It does nothing for a service that detects by itself."""
 
-    def __init__(self, uplink: Uplink, spool: Spool, max_bitrate: int | None) -> None:
+    def __init__(self, uplink: Uplink, spool: Spool, max_bitrate: int | None, model: WorkerModel) -> None:
         self._uplink, self._state, self._max_bitrate = uplink, spool.state, max_bitrate or math.inf
         self._writer = TrackWriter("events", uplink, spool)
-        self._detector = Detector(Rules())
+        self._detector, self._model = Detector(Rules()), model
         self._detect: Detect | None = None
         self._mask: tuple[Format, Mask] | None = None
         self._limit = FrameRateLimit(_MASK_FPS)
@@ -57,6 +58,7 @@ class WorkerDetection:
         with self._writer.guard:
             if self._detect is not (detect := self._state.detect) and detect:
                 self._detect, self._detector.rules = detect, rules_from(detect)
+            self._detector.labeller = self._model.labeller
             for detection in self._detector.update(time_us, motion, lambda: picture):
                 self._report(detection, time_us)
             if self._open and abs(time_us - self._reported_us) >= _KEEP_ALIVE_US:

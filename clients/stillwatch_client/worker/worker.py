@@ -10,7 +10,7 @@ from pathlib import Path
 from stillwatch_client.common.tasks import backoff_s, race, wait_for_event
 from stillwatch_client.common.times import now_us
 from stillwatch_client.protocol import LinkClosed, ProtocolError
-from stillwatch_client.protocol.control import Configure, Control, Detect, Held, Report
+from stillwatch_client.protocol.control import Configure, Control, Detect, Held, Model, Report
 from stillwatch_client.sources import Source
 from stillwatch_client.uplinks import Endpoint, connect
 from stillwatch_client.worker.capture import Capture
@@ -18,6 +18,7 @@ from stillwatch_client.worker.coding import BoundedOriginals, CodedTrack
 from stillwatch_client.worker.connection import Connection
 from stillwatch_client.worker.detection import WorkerDetection
 from stillwatch_client.worker.inputs import Input, Inputs
+from stillwatch_client.worker.model import WorkerModel
 from stillwatch_client.worker.originals import OriginalTrack, SubTrack
 from stillwatch_client.worker.plan import Plan, Wishes, make_plan, ruled_out
 from stillwatch_client.worker.ring import Ring
@@ -57,6 +58,7 @@ class Worker:
         self._never = ruled_out(wishes, settings, max_fps, source.is_network_camera)
         self._spool = Spool(spool, spool_bytes)
         self._ring = Ring(spool / "ring", wishes.ring_bytes, wishes.ring_age_s)
+        self._model = WorkerModel(endpoint, spool / "model")
         self._throughput = Throughput(endpoint.camera)
         self._stopping, self._news, self._told_more = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._between_frames = asyncio.Lock()
@@ -79,6 +81,7 @@ class Worker:
                         self._encode_frames(),
                         self._remember(),
                         self._report(),
+                        self._model.run(),
                     )
                     await race(*work, self._failure)
                 finally:
@@ -87,7 +90,7 @@ class Worker:
     def _build(self) -> None:
         self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._uplink, self._capture = Uplink(), Capture(self._max_fps)
-        self._detection = WorkerDetection(self._uplink, self._spool, self._settings.bitrate)
+        self._detection = WorkerDetection(self._uplink, self._spool, self._settings.bitrate, self._model)
         self._coded = CodedTrack(self._uplink, self._spool, self._get_plan, self._detection)
         self._original = OriginalTrack(
             self._uplink, self._spool, self._ring, self._get_plan, self._detection.cells_reader()
@@ -199,6 +202,8 @@ class Worker:
             self._replan()
         elif isinstance(control, Detect):
             self._spool.state.detect = control
+        elif isinstance(control, Model):
+            self._model.want(control.sha256)
         self._told_more.set()
 
     async def _remember(self) -> None:

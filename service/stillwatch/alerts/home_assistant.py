@@ -20,7 +20,11 @@ def discovery(config: Config, cameras: list[str]) -> dict[str, str]:
     """Payloads by topic."""
     base = config.mqtt.topic
     storage = {"name": "Storage", "device_class": "problem", "state_topic": f"{base}/storage"}
-    messages = [_entity(config, "binary_sensor", None, "storage", storage)]
+    armed = {"name": "Armed", "state_topic": f"{base}/armed", "command_topic": f"{base}/armed/set"}
+    messages = [
+        _entity(config, "binary_sensor", None, "storage", storage),
+        _entity(config, "switch", None, "armed", armed),
+    ]
     for camera in cameras:
         for word, (name, device_class) in _CAMERA_SENSORS.items():
             sensor = {"name": name, "device_class": device_class, "state_topic": f"{base}/cameras/{camera}/{word}"}

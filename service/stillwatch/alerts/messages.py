@@ -1,10 +1,13 @@
-"""The message that webhooks and MQTT share."""
+"""The message that webhooks and MQTT share, and how fresh it is."""
 
 import json
 
 from stillwatch.events.schema import event_json
+from stillwatch.store.events import Event
 from stillwatch.store.feed import Change
 from stillwatch_client.common.times import SECOND_US, now_us
+
+_PRESENT_US = 60 * SECOND_US
 
 
 def message_id(change: Change) -> str:
@@ -22,3 +25,8 @@ def message(change: Change, public_url: str | None) -> bytes:
 def age_s(change: Change) -> float:
     """Since it entered the feed, whose positions start with a time in milliseconds."""
     return now_us() / SECOND_US - int(change.position.partition("-")[0]) / 1000
+
+
+def is_present(event: Event) -> bool:
+    """An older one, such as from a worker's backlog, is no news of now."""
+    return event.last_us > now_us() - _PRESENT_US

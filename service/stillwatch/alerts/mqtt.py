@@ -1,4 +1,4 @@
-"""Publishes events to an MQTT broker, and keeps each camera's state retained there."""
+"""Publishes events to an MQTT broker, keeps each camera's state retained there, and obeys the armed switch."""
 
 import asyncio
 import hashlib
@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 import aiomqtt
 
 from stillwatch.alerts.home_assistant import discovery, thumbnail_topic
-from stillwatch.alerts.messages import age_s, message
+from stillwatch.alerts.messages import age_s, is_present, message
 from stillwatch.config import Config
 from stillwatch.events.thumbnails import thumbnail_path
 from stillwatch.runtime.threads import in_thread
@@ -25,11 +25,11 @@ from stillwatch_client.detect.detection import LABELS
 log = logging.getLogger(__name__)
 
 _AT_LEAST_ONCE = 1
+_MOST_COMMANDS = 100
 _TIMEOUT_S, _KEEP_ALIVE_S, _FAREWELL_S = 10, 20, 1
 _STEADY_S = 30  # a connection that lasted this long earns a prompt retry
 _DROPPED = "it soon dropped the connection; may this user publish, and has no other service the same mqtt.topic?"
 _STORAGE_US = 65 * 60 * SECOND_US  # trouble that goes on is told again every hour
-_PRESENT_US = 60 * SECOND_US  # an open event older than this comes from a worker's backlog, and is no news of now
 
 
 class Broker:
@@ -72,18 +72,28 @@ class Broker:
             tls_context=ssl.create_default_context() if secure else None,
             timeout=_TIMEOUT_S,
             keepalive=_KEEP_ALIVE_S,
+            max_queued_incoming_messages=_MOST_COMMANDS,
         )
 
     async def _converse(self, client: aiomqtt.Client, deliveries: Deliveries) -> None:
         self._retained = dict.fromkeys(await self._topics.all())
         try:
             await self._publish_states(client)
+            await client.subscribe(f"{self._base}/armed/set", _AT_LEAST_ONCE)
             await client.publish(f"{self._base}/status", "online", _AT_LEAST_ONCE, retain=True)
-            # Nothing is subscribed to, so waiting for a message ends only when the connection does.
-            await race(self._publish_changes(client, deliveries), anext(client.messages))
+            await race(self._publish_changes(client, deliveries), self._obey(client))
         finally:
             with suppress(aiomqtt.MqttError):  # a broker drops the will of a client that leaves in good order
                 await client.publish(f"{self._base}/status", "offline", _AT_LEAST_ONCE, True, timeout=_FAREWELL_S)
+
+    async def _obey(self, client: aiomqtt.Client) -> None:
+        async for command in client.messages:
+            word = command.payload.strip().upper()
+            # A retained command is an old one, which would undo a later choice at every reconnection.
+            if word in (b"ON", b"OFF") and not command.retain:
+                await self._store.alerts.set_armed(word == b"ON")
+            elif word:
+                log.warning("ignored a message on %s: it must be ON or OFF, and not retained", command.topic)
 
     async def _publish_changes(self, client: aiomqtt.Client, deliveries: Deliveries) -> None:
         while True:
@@ -96,7 +106,7 @@ class Broker:
             await self._publish_states(client)
 
     async def _publish_thumbnail(self, client: aiomqtt.Client, event: Event) -> None:
-        if event.camera and event.has_thumbnail and _is_present(event):
+        if event.camera and event.has_thumbnail and is_present(event):
             try:
                 image = await in_thread(thumbnail_path(self._config.data, event.id).read_bytes)
             except OSError:
@@ -124,16 +134,12 @@ class Broker:
 
     async def _states(self, cameras: list[str]) -> dict[str, bool]:
         store = self._store
-        ongoing = filter(_is_present, await store.events.ongoing())
+        ongoing = filter(is_present, await store.events.ongoing())
         present = {(event.camera, word) for event in ongoing for word in (event.kind, *event.labels)}
         troubles = await store.events.page(kind="storage", since_us=now_us() - _STORAGE_US, limit=1)
-        states = {f"{self._base}/storage": bool(troubles)}
+        states = {f"{self._base}/storage": bool(troubles), f"{self._base}/armed": await store.alerts.armed()}
         for camera, status in zip(cameras, await store.cameras.statuses(cameras), strict=True):
             states[f"{self._base}/cameras/{camera}/online"] = status.online
             for word in ("motion", "tamper", *LABELS):
                 states[f"{self._base}/cameras/{camera}/{word}"] = (camera, word) in present
         return states
-
-
-def _is_present(event: Event) -> bool:
-    return event.last_us > now_us() - _PRESENT_US

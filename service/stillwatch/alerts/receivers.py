@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from functools import partial
 
+from stillwatch.alerts.alerter import Alerter
 from stillwatch.config import Config
 from stillwatch.runtime.background import Background
 from stillwatch.store import Store
@@ -14,8 +15,10 @@ from stillwatch_client.common.tasks import race
 _RENEW_S = LEASE_MS / 8000
 
 
-async def serve_receivers(config: Config, store: Store, identity: str, background: Background) -> None:
-    senders: dict[str, Callable[[Deliveries], Awaitable[None]]] = {}
+async def serve_receivers(
+    config: Config, store: Store, alerter: Alerter, identity: str, background: Background
+) -> None:
+    senders: dict[str, Callable[[Deliveries], Awaitable[None]]] = {"alerts": alerter.serve}
     # Their libraries take time to load, and most services need neither.
     if config.webhook.urls:
         from stillwatch.alerts.webhooks import Webhook

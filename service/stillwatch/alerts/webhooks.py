@@ -4,33 +4,21 @@ import asyncio
 import base64
 import hashlib
 import hmac
-import logging
 import ssl
-from http import HTTPStatus
+from functools import partial
 from urllib.parse import urlsplit
 
 import httpx
 
 from stillwatch.alerts.messages import age_s, message, message_id
+from stillwatch.alerts.retries import Failure, answered, deliver
 from stillwatch.config import Config
 from stillwatch.store.deliveries import Deliveries
 from stillwatch.store.feed import Change
-from stillwatch_client.common.tasks import backoff_s, finish
+from stillwatch_client.common.tasks import finish
 from stillwatch_client.common.times import SECOND_US, now_us
 
-log = logging.getLogger(__name__)
-
-FIRST_PAUSE_S, LONGEST_PAUSE_S = 1.0, 60.0
 _TIMEOUT_S = 10.0
-# Any other refusal may be of this one message, which must not hold up the rest for long.
-_AWAY = (
-    HTTPStatus.REQUEST_TIMEOUT,
-    HTTPStatus.TOO_MANY_REQUESTS,
-    HTTPStatus.BAD_GATEWAY,
-    HTTPStatus.SERVICE_UNAVAILABLE,
-    HTTPStatus.GATEWAY_TIMEOUT,
-)
-_MOST_REFUSALS = 6
 
 
 class Webhook:
@@ -52,20 +40,15 @@ class Webhook:
         return change.event.kind in self._settings.kinds and (change.change != "updated" or self._settings.updates)
 
     async def _deliver(self, client: httpx.AsyncClient, change: Change) -> None:
-        pauses_s, refusals, problem = backoff_s(FIRST_PAUSE_S, LONGEST_PAUSE_S), 0, None
-        while age_s(change) < self._settings.retry and refusals < _MOST_REFUSALS:
-            if problem:
-                await asyncio.sleep(next(pauses_s))
-            earlier = problem
-            try:
-                if (status := await self._post(client, change)) in range(200, 300):
-                    return
-                refusals, problem = refusals + (status not in _AWAY), f"it answered {status}"
-            except (httpx.HTTPError, TimeoutError) as error:
-                problem = str(error) or f"no answer ({type(error).__name__})"
-            if problem != earlier:
-                log.warning("%s failed, and will be tried again: %s", self._label, problem)
-        log.warning("%s: gave up on message %s: %s", self._label, message_id(change), problem or "it is too old")
+        send, name = partial(self._send, client, change), f"message {message_id(change)}"
+        await deliver(send, lambda: age_s(change) < self._settings.retry, self._label, name)
+
+    async def _send(self, client: httpx.AsyncClient, change: Change) -> Failure | None:
+        try:
+            status = await self._post(client, change)
+        except (httpx.HTTPError, TimeoutError) as error:
+            return Failure(str(error) or f"no answer ({type(error).__name__})")
+        return None if status in range(200, 300) else answered(status)
 
     async def _post(self, client: httpx.AsyncClient, change: Change) -> int:
         id, seconds, body = message_id(change), now_us() // SECOND_US, message(change, self._public_url)

@@ -9,8 +9,9 @@ from fastapi import APIRouter, Response
 from prometheus_client import PROCESS_COLLECTOR, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from stillwatch.alerts.alerter import Alerter
 from stillwatch.api.deps import Viewer
-from stillwatch.api.parts import CatalogueDep, ConnectionsDep, IngestDep, LiveDep, MonitorDep, StoreDep
+from stillwatch.api.parts import AlerterDep, CatalogueDep, ConnectionsDep, IngestDep, LiveDep, MonitorDep, StoreDep
 from stillwatch.api.sockets import Connections
 from stillwatch.archive.catalogue import Catalogue
 from stillwatch.archive.disk_monitor import DiskMonitor
@@ -52,10 +53,12 @@ async def metrics(
     catalogue: CatalogueDep,
     monitor: MonitorDep,
     live: LiveDep,
+    alerter: AlerterDep,
 ) -> Response:
     """This replica's metrics, in Prometheus's text format."""
     gathered = [*await _of_all_cameras(store, catalogue), *_of_owned_cameras(ingest), *_of_live_view(live)]
     gathered += [*await _of_replica(connections, monitor), *PROCESS_COLLECTOR.collect()]
+    gathered += await _of_alerts(store, alerter)
     return Response(await in_thread(generate_latest, _Gathered(gathered)), media_type=_TEXT)
 
 
@@ -100,6 +103,13 @@ async def _of_replica(connections: Connections, monitor: DiskMonitor) -> list[Me
     with suppress(OSError):  # the other metrics matter most when the disk has gone
         values["disk_free_bytes"] = ("Room on the recordings' disk", await monitor.free_bytes())
     return [GaugeMetricFamily(f"stillwatch_{name}", help, value) for name, (help, value) in values.items()]
+
+
+async def _of_alerts(store: Store, alerter: Alerter) -> list[Metric]:
+    alerts = CounterMetricFamily("stillwatch_alerts_total", "Alerts that this replica has handled", labels=["outcome"])
+    for outcome, count in alerter.outcomes.items():
+        alerts.add_metric([outcome], count)
+    return [alerts, GaugeMetricFamily("stillwatch_armed", "Whether rules raise alerts", await store.alerts.armed())]
 
 
 def _by_camera(name: str, help: str, values: Mapping[str, float | None]) -> Metric:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from fastapi import Depends
 from fastapi.requests import HTTPConnection
 
+from stillwatch.alerts.alerter import Alerter
 from stillwatch.api.sockets import Connections
 from stillwatch.archive.catalogue import Catalogue
 from stillwatch.archive.disk_monitor import DiskMonitor
@@ -13,6 +14,7 @@ from stillwatch.archive.playback import Playback
 from stillwatch.auth.authority import Authority
 from stillwatch.calls.hub import Calls
 from stillwatch.config import Config
+from stillwatch.events.model import ServiceModel
 from stillwatch.ingest.hub import Ingest
 from stillwatch.live.hub import Live
 from stillwatch.live.snapshots import Snapshots
@@ -39,5 +41,7 @@ PlaybackDep = Annotated[Playback, _handed("playback")]
 LiveDep = Annotated[Live, _handed("live")]
 SnapshotsDep = Annotated[Snapshots, _handed("snapshots")]
 CallsDep = Annotated[Calls, _handed("calls")]
+AlerterDep = Annotated[Alerter, _handed("alerter")]
+ModelDep = Annotated[ServiceModel, _handed("model")]
 LocalUrlDep = Annotated[str, _handed("local_url")]
 FetchRequestsDep = Annotated[FetchRequests, _handed("fetch_requests")]

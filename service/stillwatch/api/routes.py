@@ -8,6 +8,7 @@ from starlette.middleware.body_limit import RequestBodyLimitMiddleware
 
 from stillwatch.api import (
     accounts,
+    alerts,
     calls,
     cameras,
     discovery,
@@ -20,6 +21,7 @@ from stillwatch.api import (
     live_whep,
     metrics,
     middleware,
+    model,
     originals,
     pictures,
     recordings,
@@ -36,6 +38,8 @@ ROUTERS = [
     pictures.router,
     discovery.router,
     events.router,
+    alerts.router,
+    model.router,
     recordings.router,
     exports.router,
     originals.router,

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 
+from stillwatch.alerts.alerter import Alerter
 from stillwatch.alerts.receivers import serve_receivers
 from stillwatch.api.routes import create_app
 from stillwatch.api.sockets import Connections
@@ -22,6 +23,7 @@ from stillwatch.calls.host import CallHost
 from stillwatch.calls.hub import Calls
 from stillwatch.config import Config
 from stillwatch.events.detection import EventDetection
+from stillwatch.events.model import ServiceModel
 from stillwatch.events.receiver import WorkerEvents
 from stillwatch.events.upkeep import expire_events, watch_for_offline
 from stillwatch.ingest.hub import Ingest
@@ -49,15 +51,17 @@ class Service:
         self.background, self.sessions = Background(), Background()
         self.auth = Authority(store.accounts, config)
         self.connections = Connections(self.auth, config.limits.connections)
+        self.model = ServiceModel(config)
         self._build_archive()
         worker_events = WorkerEvents(store, config.data, self.fetch_requests.event_ended)
-        self.ingest = Ingest(store, config.limits, worker_events.receiver)
+        self.ingest = Ingest(store, config.limits, worker_events.receiver, self.model.sha256)
         self.fetcher = Fetcher(store, self.ingest, self.catalogue)
         self._build_live_view()
-        self.detection = EventDetection(store, config.data)
+        self.detection = EventDetection(store, config.data, self.model)
         # The recorder is last, so that a chain's events are known when it chooses what to keep.
         subscribers = (self.publisher, self.snapshots, self.detection, self.recorder)
         self.ingest.subscribers += [part.subscribe for part in subscribers]
+        self.alerter = Alerter(config, store)
         self.app = create_app(
             config,
             store=store,
@@ -73,6 +77,8 @@ class Service:
             live=self.live,
             snapshots=self.snapshots,
             calls=self.calls,
+            alerter=self.alerter,
+            model=self.model,
         )
 
     def _build_archive(self) -> None:
@@ -105,10 +111,12 @@ class Service:
             stack.enter_context(self.bus.listening(REQUESTS, self.publisher.requested))
             stack.enter_context(self.bus.listening(mailbox(self.call_host.replica), self.calls.asked))
             stack.push_async_callback(self.background.stop)
-            await serve_receivers(config, store, self.identity, self.background)
+            await self.model.start()
+            await serve_receivers(config, store, self.alerter, self.identity, self.background)
             for work in (
                 self.retention.run,
                 self.fetcher.run,
+                self.model.watch,
                 store.events.complete_indexes,
                 self.snapshots.answer_replicas,
                 partial(watch_for_offline, store, self.identity, config.events.offline_after),

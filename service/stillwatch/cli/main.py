@@ -18,6 +18,7 @@ COMMANDS: dict[str, str] = {
     "camera": "send one camera to a service",
     "discover": "list USB cameras, and find ONVIF cameras and their streams",
     "token": "make, list and revoke tokens and sign-in links",
+    "model": "download the model that labels people, vehicles, bicycles and animals",
     "encode": "code a video file as .stw",
     "decode": "turn a .stw file into .y4m, .mkv or .mp4",
     "info": "say what a .stw file holds",

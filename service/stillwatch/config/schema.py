@@ -53,6 +53,16 @@ class Events:
 
 
 @dataclass(frozen=True)
+class Objects:
+    model: Path | None = option(None, "label events with this ONNX model, in YOLOX's layout", values.path)
+
+
+@dataclass(frozen=True)
+class Alerts:
+    retry: float = option("1d", "how long an alert waits for a receiver that is away", values.duration)
+
+
+@dataclass(frozen=True)
 class Webhook:
     urls: tuple[str, ...] = option("", "addresses that events are posted to", notifications.webhook_urls, secret=True)
     secret: bytes | None = option(None, "the key that signs each post", notifications.signing_key, secret=True)
@@ -189,6 +199,8 @@ class Config:
     tls: Tls = field(default_factory=Tls)
     limits: Limits = field(default_factory=Limits)
     events: Events = field(default_factory=Events)
+    objects: Objects = field(default_factory=Objects)
+    alerts: Alerts = field(default_factory=Alerts)
     webhook: Webhook = field(default_factory=Webhook)
     mqtt: Mqtt = field(default_factory=Mqtt)
     recording: Recording = field(default_factory=Recording)

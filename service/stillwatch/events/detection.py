@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from weakref import WeakValueDictionary
 
+from stillwatch.events.model import ServiceModel
 from stillwatch.events.writer import DetectorState, EventWriter, end_abandoned
 from stillwatch.ingest.stream import Stream
 from stillwatch.ingest.subscriber import Subscriber
@@ -24,8 +25,8 @@ _UNDECIDED_US = 2 * SECOND_US
 
 
 class EventDetection:
-    def __init__(self, store: Store, data: Path) -> None:
-        self._store, self._data = store, data
+    def __init__(self, store: Store, data: Path, model: ServiceModel) -> None:
+        self._store, self._data, self._model = store, data, model
         self._writers = WeakValueDictionary[Lease, EventWriter]()  # the streams of a connection share one
         # The same over a reconnection, so that it notices a camera that was turned away meanwhile.
         self._live_detectors: dict[str, Detector] = {}
@@ -35,11 +36,14 @@ class EventDetection:
             return None
         writer = self._writers.setdefault(stream.lease, EventWriter(self._store, self._data, stream.lease))
         detectors = self._live_detectors if stream.live else {}
-        return _Detecting(stream, self._store, writer, detectors)
+        return _Detecting(stream, self._store, writer, detectors, self._model)
 
 
 class _Detecting(Subscriber):
-    def __init__(self, stream: Stream, store: Store, writer: EventWriter, detectors: dict[str, Detector]) -> None:
+    def __init__(
+        self, stream: Stream, store: Store, writer: EventWriter, detectors: dict[str, Detector], model: ServiceModel
+    ) -> None:
+        self._model = model
         self._stream, self._store, self._writer, self._detectors = stream, store, writer, detectors
         self._detector = detectors.setdefault(stream.lease.camera, Detector(Rules()))
         self._detector.finish()
@@ -63,6 +67,7 @@ class _Detecting(Subscriber):
             return
         if self._areas is not (areas := self._stream.camera):
             self._areas, self._detector.rules = areas, _rules(areas)
+        self._detector.labeller = self._model.labeller
         decoder = self._stream.decoder.current
         found = self._detector.update(packet.header.time_us, decoder.motion, lambda: decoder.picture)
         self._state.ended.extend(replace(each, picture=None) for each in found if each.change == "ended")

@@ -28,6 +28,7 @@ from stillwatch_client.protocol.control import (
     Fetching,
     Gap,
     Held,
+    Model,
     Open,
     Report,
     Welcome,
@@ -78,13 +79,14 @@ class Connection:
         limits: Limits,
         load: DecoderLoad,
         events: EventReceivers,
+        model_sha256: Callable[[], str],
     ) -> None:
         self.lease, self.stats = lease, stats
         self.closed = asyncio.Event()
         self.told: dict[type, Control] = {}  # the latest of each type
         self.held: Held | None = None
         self.fetching: Fetching | None = None
-        self._link, self._store, self._limits = link, store, limits
+        self._link, self._store, self._limits, self._model_sha256 = link, store, limits, model_sha256
         tracks: tuple[Track, ...] = ("coded", "original", "sub") if stats.version > 1 else ("coded",)
         self.live = {track: Stream(lease, track, limits.pixels, self._note_stored, load) for track in tracks}
         backlog = [
@@ -259,6 +261,7 @@ class Connection:
         news: list[Control] = [_privacy(camera)]
         if self.stats.version > 1:
             news += [_detect(camera), Demand([track for track, stream in self.live.items() if not stream.may_wait()])]
+            news.append(Model(self._model_sha256()))
         for control in news:
             await self.tell(control)
 

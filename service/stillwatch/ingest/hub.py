@@ -29,10 +29,10 @@ _PARTING_S = 2.0
 class Ingest:
     """Each of `subscribers` is asked, for each stream of each new connection, whether it wants that stream."""
 
-    def __init__(self, store: Store, limits: Limits, events: EventReceivers) -> None:
+    def __init__(self, store: Store, limits: Limits, events: EventReceivers, model_sha256: Callable[[], str]) -> None:
         self.subscribers: list[Callable[[Stream], Subscriber | None]] = []
         self.load = DecoderLoad()
-        self._store, self._limits, self._events = store, limits, events
+        self._store, self._limits, self._events, self._model_sha256 = store, limits, events, model_sha256
         self.connections: dict[str, Connection] = {}
 
     @property
@@ -72,7 +72,7 @@ class Ingest:
         lease = await self._take_over(camera, hello)
         stats = CameraStats(max(each for each in VERSIONS if each in hello.versions), transport, self._limits.fps)
         connection = self.connections[camera] = Connection(
-            lease, link, stats, self._store, self._limits, self.load, self._events
+            lease, link, stats, self._store, self._limits, self.load, self._events, self._model_sha256
         )
         for stream in connection.streams:
             stream.subscribers += filter(None, (subscribe(stream) for subscribe in self.subscribers))

@@ -9,6 +9,7 @@ from redis.exceptions import ConnectionError as RedisConnectionError
 from redis.exceptions import RedisError as StoreError
 
 from stillwatch.store.accounts import Accounts
+from stillwatch.store.alerts import Alerts
 from stillwatch.store.calls import Rooms
 from stillwatch.store.cameras import Cameras
 from stillwatch.store.events import Events
@@ -37,6 +38,7 @@ class Store:
         pool.make_connection()  # type: ignore[no-untyped-call]  # raises TypeError for an unknown option in the URL
         self.redis = Redis.from_pool(pool)
         self.accounts = Accounts(self.redis)
+        self.alerts = Alerts(self.redis)
         self.cameras = Cameras(self.redis)
         self.leases = Leases(self.redis)
         self.feed = Feed(self.redis)

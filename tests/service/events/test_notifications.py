@@ -10,7 +10,7 @@ from dataclasses import replace
 import pytest
 import standardwebhooks
 
-from stillwatch.alerts import webhooks
+from stillwatch.alerts import retries
 from stillwatch.config import load_config
 from stillwatch.config.schema import Mqtt, Webhook
 from stillwatch.store import leases
@@ -29,8 +29,8 @@ KEY = b"the key that signs in these tests"
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
-    monkeypatch.setattr(webhooks, "FIRST_PAUSE_S", 0.01)
-    monkeypatch.setattr(webhooks, "LONGEST_PAUSE_S", 0.05)
+    monkeypatch.setattr(retries, "FIRST_PAUSE_S", 0.01)
+    monkeypatch.setattr(retries, "LONGEST_PAUSE_S", 0.05)
 
 
 @pytest.fixture
@@ -82,9 +82,9 @@ def test_a_walker_reaches_a_webhook_and_home_assistant(tmp_path, broker):
     assert published(messages)[0] == started
 
     entities = {topic: json.loads(payload) for topic, payload in topics.items() if topic.startswith("homeassistant/")}
-    assert len({entity["unique_id"] for entity in entities.values()}) == 9
+    assert len({entity["unique_id"] for entity in entities.values()}) == 10
     for topic, entity in entities.items():
-        assert re.fullmatch(r"homeassistant/(binary_sensor|image)/[\w-]+/[\w-]+/config", topic)
+        assert re.fullmatch(r"homeassistant/(binary_sensor|image|switch)/[\w-]+/[\w-]+/config", topic)
         assert topics[entity["availability_topic"]] == b"online"
         if "/image/" in topic:
             assert topics[entity["image_topic"]].startswith(b"\xff\xd8")
@@ -202,6 +202,19 @@ def test_a_label_that_comes_later_switches_its_sensor_and_is_posted_if_updates_a
             service.call(service.state.store.events.save(replace(event, end_us=now_us())))
             wait_for(lambda: latest(messages)["stillwatch/cameras/gate/person"] == b"OFF" and len(receiver.posts) == 3)
     assert [post.json["event"]["labels"] for post in receiver.posts] == [[], ["person"], ["person"]]
+
+
+def test_home_assistant_s_switch_arms_and_disarms_and_a_retained_command_is_ignored(tmp_path, broker, caplog):
+    broker.publish("stillwatch/armed/set", "OFF", retain=True)
+    with broker.subscribed() as messages, running_service(tmp_path / "data", mqtt=mqtt(broker)) as service:
+        wait_for(lambda: "must be ON or OFF, and not retained" in caplog.text)
+        assert service.http.get("armed").json() == {"armed": True}
+        switch = json.loads(wait_for(lambda: latest(messages).get("homeassistant/switch/stillwatch/armed/config")))
+        broker.publish(switch["command_topic"], "OFF")
+        wait_for(lambda: latest(messages).get(switch["state_topic"]) == b"OFF")
+        assert service.http.get("armed").json() == {"armed": False}
+        service.http.put("armed", json={"armed": True}).raise_for_status()
+        wait_for(lambda: latest(messages)[switch["state_topic"]] == b"ON")
 
 
 def test_a_killed_service_shows_as_offline(tmp_path, broker):

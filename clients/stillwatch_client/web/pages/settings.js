@@ -1,11 +1,13 @@
-// What an administrator looks after: cameras, users and tokens.
+// What an administrator looks after: cameras, alerts, users and tokens.
 
 import { h } from "../dom.js";
 import { link } from "../links.js";
 import { iconLink } from "../parts/controls.js";
 import { heading } from "../parts/heading.js";
 import { tokens, users } from "../settings/accounts.js";
+import { alerts } from "../settings/alerts.js";
 import { entry, listCard } from "../settings/list-card.js";
+import { modelCard } from "../settings/model.js";
 
 /** @param {import("../page.js").Visit} visit */
 export function show({ root, signal }) {
@@ -13,8 +15,8 @@ export function show({ root, signal }) {
   const cameras = listCard({ path: "cameras", nothing: "None yet.", adder, row: cameraRow }, signal);
   root.classList.add("narrow");
   root.append(
-    heading({ title: "Settings", summary: "Cameras, and who may see them" }),
-    h("div", { class: "stack" }, cameras.element, users(signal), tokens(signal)),
+    heading({ title: "Settings", summary: "Cameras, alerts, and who may see them" }),
+    h("div", { class: "stack" }, cameras.element, alerts(signal), modelCard(signal), users(signal), tokens(signal)),
   );
 }
 

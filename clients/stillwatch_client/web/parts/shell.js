@@ -4,6 +4,7 @@ import { api, connection } from "../api.js";
 import { h, setText } from "../dom.js";
 import { icon } from "../icons.js";
 import { prefer, preferences } from "../preferences.js";
+import { armedSwitch } from "./armed-switch.js";
 import { iconButton } from "./controls.js";
 
 export function brand() {
@@ -14,8 +15,9 @@ export function brand() {
  * @param {import("../types.js").Session} session
  * @param {import("../page.js").Route[]} routes
  * @param {import("../page.js").Route | undefined} current
+ * @param {AbortSignal} signal
  */
-export function masthead(session, routes, current) {
+export function masthead(session, routes, current, signal) {
   const section = `/${current?.path.split("/")[1]}`;
   const tabs = routes.flatMap((route) =>
     route.tab && (route.access !== "admin" || session.role === "admin")
@@ -33,6 +35,7 @@ export function masthead(session, routes, current) {
     brand(),
     tabs.length > 1 && h("nav", { "aria-label": "Pages" }, ...tabs),
     h("span", { class: "who muted" }, session.name),
+    armedSwitch(session, signal),
     iconButton("theme", "Switch between light and dark", switchTheme),
     iconButton("leave", "Sign out", signOut),
   );
