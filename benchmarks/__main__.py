@@ -26,6 +26,7 @@ BENCHMARKS: dict[str, str] = {
     "soak": "memory, threads and descriptors while cameras, viewers and Redis come and go",
     "failover": "how soon a camera moves when its replica is killed or hangs",
     "masks": "the masks' accuracy and speed, and the events raised on real clips",
+    "detection": "people and vehicles caught, false events in weather, labels, and the detector's cost",
     "interpolation": "dropped frames rebuilt, beside minterpolate and DIS flow",
     "seeking": "seeking in the archive, and the checkpoints' share of it",
     "durability": "what the archive loses to kills and an outage",

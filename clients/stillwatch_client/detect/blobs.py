@@ -33,6 +33,10 @@ class Blob(NamedTuple):
         return self.bottom - self.top
 
     @property
+    def centre(self) -> tuple[float, float]:
+        return (self.left + self.right) / 2, (self.top + self.bottom) / 2
+
+    @property
     def window(self) -> tuple[slice, slice]:
         return slice(self.top, self.bottom), slice(self.left, self.right)
 
@@ -41,7 +45,6 @@ class Grid:
     """Applies the rules to cells of one shape."""
 
     def __init__(self, shape: tuple[int, ...], rules: Rules) -> None:
-        self.shape = shape
         self.height, self.width = shape
         self._least_area = rules.least_share * self.height * self.width
         self._watched = 1 - self._drawn(rules.ignored) if rules.ignored else None
@@ -84,8 +87,12 @@ class Grid:
         return cells
 
 
-def view_worth(box: Box) -> float:
-    """How well a thing in this box shows: by its size, and far less if the picture's edge cuts it."""
+def is_whole(box: Box) -> bool:
+    """No edge of the picture cuts it."""
     x, y, width, height = box
-    whole = min(x, y, 1 - x - width, 1 - y - height) > _EDGE
-    return width * height * (1 if whole else _CUT_WORTH)
+    return min(x, y, 1 - x - width, 1 - y - height) > _EDGE
+
+
+def view_worth(box: Box) -> float:
+    """How well a thing in this box shows: by its size, and far less if it is cut."""
+    return box[2] * box[3] * (1 if is_whole(box) else _CUT_WORTH)

@@ -6,7 +6,7 @@ from functools import cache
 import cv2
 import numpy as np
 
-from stillwatch_client.detect.blobs import Blob, Grid
+from stillwatch_client.detect.blobs import Grid
 from stillwatch_client.detect.detection import Detection
 from stillwatch_client.detect.foreground import Foreground
 from stillwatch_client.detect.history import Image, Miniature
@@ -17,13 +17,12 @@ from stillwatch_client.detect.motion import MotionEvents
 from stillwatch_client.detect.rules import Rules
 from stillwatch_client.detect.scene_sample import SceneSample
 from stillwatch_client.detect.tamper import TamperEvents
-from stillwatch_client.detect.tracks import Sighting, Track, Tracks
+from stillwatch_client.detect.tracks import Track, Tracks
 from stillwatch_codec.coder import Motion
 from stillwatch_codec.frame import Frame
 
 _LOOK_US = 190_000  # what the mask marks is looked at in the picture at most this often
 _SAMPLE_US = 475_000  # and the whole scene this often
-_RELIT_US = 2_000_000  # after the light has changed, each sample is looked at whether or not anything is marked
 _CALM_SHARE = 0.25  # while less of the picture moves, the view may be learnt
 
 
@@ -31,7 +30,7 @@ class Detector:
     def __init__(self, rules: Rules, labeller: Labeller | None = None) -> None:
         self._rules = rules
         self._view: tuple[Grid, Tracks] | None = None
-        self._foreground = Foreground()
+        self._foreground: Foreground | None = None
         self._labeller, self._labels = labeller, Labels(labeller) if labeller else None
         self._motion, self._lighting, self._tamper = MotionEvents(), LightingEvents(), TamperEvents()
         self._cells: Image = np.zeros((1, 1), np.uint8)
@@ -40,7 +39,7 @@ class Detector:
         self._sample: SceneSample | None = None
         self._time_us: int | None = None
         self._looked_us: int | None = None
-        self._relit_until_us = 0
+        self._following = False
 
     @property
     def rules(self) -> Rules:
@@ -74,25 +73,19 @@ class Detector:
         if self._looked_us is not None and time_us - self._looked_us < _LOOK_US:
             return found
         sample = self._sample is None or time_us - self._sample.time_us >= _SAMPLE_US
-        look = motion is not None and self._is_worth_a_look(sample, time_us)
-        if look or sample:
-            picture = cache(picture)
+        if not (sample or self._following or self._is_newly_marked()):
+            return found
+        picture = cache(picture)
         if sample:
             found += self._judge_scene(SceneSample(picture(), time_us), picture)
-        if look:
-            found += self._look(time_us, picture)
-        elif sample and self._foreground.wants(time_us):
-            self._foreground.learn(Miniature(picture(), time_us))
-        return found
+        return found + self._look(time_us, picture)
 
     def finish(self) -> list[Detection]:
         """Ends every open event. The known view is kept, in case the stream goes on."""
         self._sample = self._looked_us = self._time_us = self._lasting = self._dismissed = None
-        self._relit_until_us = 0
+        self._following = False
         self._lighting.forget()
-        self._foreground.forget()
-        if self._view:
-            self._view[1].clear()
+        self._foreground = None
         if self._labels:
             self._labels.forget()
         return self._ended(self._motion.finish()) + self._lighting.finish() + self._tamper.finish()
@@ -104,15 +97,13 @@ class Detector:
         if self._lasting is not None:
             self._lasting = self._lasting & motion.cells
         if motion.relit:
-            self._relit_until_us = time_us + _RELIT_US
             self._lighting.relit(time_us)
 
-    def _is_worth_a_look(self, sample: bool, time_us: int) -> bool:
+    def _is_newly_marked(self) -> bool:
         """Cells in which the last look found nothing, such as a clock's, wait for the next sample."""
         if not cv2.countNonZero(self._cells):
-            self._lasting = self._dismissed = None
-            return sample and time_us < self._relit_until_us
-        return sample or self._dismissed is None or bool((self._cells > self._dismissed).any())
+            return False
+        return self._dismissed is None or bool((self._cells > self._dismissed).any())
 
     def _judge_scene(self, now: SceneSample, picture: Callable[[], Frame]) -> list[Detection]:
         before, self._sample = self._sample or now, now
@@ -128,22 +119,18 @@ class Detector:
 
     def _look(self, time_us: int, picture: Callable[[], Frame]) -> list[Detection]:
         now = Miniature(picture(), time_us)
+        if self._foreground is None or not self._foreground.takes(now):
+            self._foreground, self._view = Foreground(now), None
         cells = self._foreground.cells(now, self._cells, self._cells if self._lasting is None else self._lasting)
-        if self._view is None or self._view[0].shape != cells.shape:
+        if self._view is None:
             grid = Grid(cells.shape, self._rules)
-            self._view = grid, Tracks(grid, self._rules.eagerness)
+            self._view = grid, Tracks(grid, self._foreground, self._rules.eagerness)
         grid, tracks = self._view
-        sightings = [self._sighting(blob, grid, time_us) for blob in grid.blobs(cells)]
-        current = tracks.follow(sightings, time_us, self._foreground.in_weather)
-        self._looked_us, self._lasting = time_us, self._cells
-        self._dismissed = None if current else cv2.dilate(self._cells, np.ones((3, 3), np.uint8))
-        if self._foreground.wants(time_us):
-            self._foreground.learn(now, [grid.box(track.blob) for track in current if track.counts])
+        current = tracks.follow(grid.blobs(cells), time_us, self._sample is not None and self._sample.coloured)
+        self._foreground.learn([grid.box(track.blob) for track in current if track.counts])
+        self._looked_us, self._following = time_us, bool(current)
+        self._lasting, self._dismissed = self._cells, cv2.dilate(self._cells, np.ones((3, 3), np.uint8))
         return self._judge_tracks(current, grid, cells, picture) if current else []
-
-    def _sighting(self, blob: Blob, grid: Grid, time_us: int) -> Sighting:
-        box, in_colour = grid.box(blob), self._sample is not None and self._sample.coloured
-        return Sighting(time_us, blob, self._foreground.stirred_share(box), self._foreground.is_glare(box, in_colour))
 
     def _judge_tracks(
         self, tracks: list[Track], grid: Grid, cells: Image, picture: Callable[[], Frame]
@@ -153,7 +140,7 @@ class Detector:
             found += self._ended(self._motion.make_room(time_us, moving))
             found += self._motion.saw(time_us, moving, grid, picture)
         if self._labels:
-            self._labels.ask(tracks, grid, cells, picture, self._rules.pixel_aspect)
+            self._labels.ask(tracks, grid, cells, picture, self._rules.pixel_aspect, self._motion.busy)
         return found + self._take_answer()
 
     def _take_answer(self) -> list[Detection]:

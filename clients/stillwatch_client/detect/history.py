@@ -23,109 +23,138 @@ _KEPT = 12
 _INTERVAL_US, _YOUNG_INTERVAL_US = 1_400_000, 450_000
 _LAG_US = 1_400_000  # a picture is not used sooner, or a slow thing would be usual where it has only just come
 _MARGIN = 4  # beyond the usual range: 6 levels in the dark, and 7% in the light
-_LEAST_CHANGE = 6  # levels
+_NOISE = 5  # levels
+_LEAST_PIXELS = 6
+_SHAKEN_SHARE = 0.002  # of the picture is unusual, or it is not worth looking for shake
 _MOST_SHIFT = 5  # pixels of a miniature
-_YOUNG = 4  # pictures, which are too few to have seen where leaves go
+_YOUNG_US = 3_000_000
 
 
 class Miniature:
-    """A picture's luma, at most about 480x270, and its colours at half of that."""
+    """A picture's luma, at most about 480x270. Below it in `planes` are U and V side by side, at half that size."""
 
     def __init__(self, frame: Frame, time_us: int) -> None:
         height, width = frame.planes[0].shape
         ratio = math.sqrt(width * height / _MOST_PIXELS)
         step = 1 if ratio <= 1 else 2 * math.ceil(ratio / 2)  # an even step averages four pixels
         self.time_us = time_us
-        self.half_size = max(width // step // 2, 1), max(height // step // 2, 1)
-        self.luma: Image = cv2.resize(frame.planes[0], (2 * self.half_size[0], 2 * self.half_size[1]))
-        self._colours = [cv2.resize(plane, self.half_size) for plane in frame.planes[1:]]
+        self.half_size = across, down = max(width // step // 2, 1), max(height // step // 2, 1)
+        self.height = 2 * down
+        self.planes: Image = cv2.resize(frame.planes[0], (2 * across, 2 * down))
+        if colours := [cv2.resize(plane, self.half_size) for plane in frame.planes[1:]]:
+            self.planes = cv2.vconcat([self.planes, cv2.hconcat(colours)])
+
+    @property
+    def luma(self) -> Image:
+        return self.planes[: self.height]
+
+    @cached_property
+    def logarithm(self) -> Image:
+        return cv2.LUT(self.luma, _LOGARITHM)
 
     @cached_property
     def detail(self) -> Image:
-        """How each pixel differs from its surroundings, which a cloud or a lamp leaves alone. U and V are below Y."""
-        planes = cv2.LUT(self.luma, _LOGARITHM)
-        if self._colours:
-            planes = np.vstack([planes, np.hstack(self._colours)])
-        return cv2.addWeighted(planes, 1, cv2.blur(planes, _SURROUNDINGS), -1, 128)
+        """How each pixel of `planes` differs from its surroundings, which a cloud or a lamp leaves alone."""
+        parts = [part for part in (self.logarithm, self.planes[self.height :]) if part.size]
+        return cv2.vconcat([cv2.addWeighted(part, 1, cv2.blur(part, _SURROUNDINGS), -1, 128) for part in parts])
 
-    @property
-    def layout(self) -> tuple[int, ...]:
-        return *self.half_size, len(self._colours)
-
-    def patched(self, boxes: Sequence[Box], source: Self) -> Self:
-        """A copy that has the source's luma in these boxes."""
+    def patched(self, boxes: Sequence[Box], luma: Image, detail: Image) -> Self:
+        """A copy that has this luma and its detail in these boxes."""
         patched = copy.copy(self)
-        patched.luma, patched.detail = self.luma.copy(), self.detail.copy()
+        patched.planes, patched.detail = self.planes.copy(), self.detail.copy()
         for box in boxes:
             place = window(box, self.luma.shape, margin=2)
-            patched.detail[place], patched.luma[place] = source.detail[place], source.luma[place]
+            patched.detail[place], patched.planes[place] = detail[place], luma[place]
         return patched
 
     def shift(self, across: int, down: int) -> None:
-        if across or down:
-            height, move = self.luma.shape[0], np.array([[1, 0, across], [0, 1, down]], float)
-            for plane in (self.detail[:height], self.luma):
-                plane[:] = cv2.warpAffine(plane, move, plane.shape[::-1], None, cv2.INTER_NEAREST, cv2.BORDER_REPLICATE)
+        """Moves the luma. The colours are too coarse to need it."""
+        move = np.array([[1, 0, across], [0, 1, down]], float)
+        for plane in (self.detail[: self.height], self.logarithm, self.luma):
+            plane[:] = cv2.warpAffine(plane, move, plane.shape[::-1], None, cv2.INTER_NEAREST, cv2.BORDER_REPLICATE)
 
 
 class History:
-    def __init__(self) -> None:
-        self._past: deque[Miniature] = deque(maxlen=_KEPT + 1)
-        self._range: _Range | None = None
+    def __init__(self, first: Miniature) -> None:
+        self._past = deque([first], maxlen=_KEPT + 1)
+        self.usual = Usual([first], young=True)
 
-    def clear(self) -> None:
-        self._past.clear()
-        self._range = None
+    def is_young(self, time_us: int) -> bool:
+        """It cannot know yet where leaves go."""
+        return time_us - self._past[0].time_us < _YOUNG_US
 
-    def is_due(self, time_us: int) -> bool:
-        interval_us = _INTERVAL_US if len(self._past) > _KEPT // 2 else _YOUNG_INTERVAL_US
-        return not self._past or time_us - self._past[-1].time_us >= interval_us
-
-    def add(self, now: Miniature, passing: Sequence[Box] = ()) -> None:
+    def offer(self, now: Miniature, passing: Sequence[Box]) -> None:
         """What is passing is left out, so that a busy road does not come to look usual with a car on it."""
-        if not self._fits(now):
-            self.clear()
-        self._past.append(now.patched(passing, self._past[-1]) if passing and self._past else now)
+        interval_us = _INTERVAL_US if len(self._past) > _KEPT // 2 else _YOUNG_INTERVAL_US
+        if now.time_us - self._past[-1].time_us >= interval_us:
+            self._past.append(now.patched(passing, self.usual.planes, self.usual.detail) if passing else now)
 
-    def unusual(self, now: Miniature) -> Image:
-        """255 where the picture is outside its usual range. It is first moved to undo the camera's shake."""
-        if not self._fits(now):
-            return np.zeros_like(now.luma)
-        usual, height = self._usual(now.time_us), now.luma.shape[0]
-        now.shift(*map(_offset, _profiles(now.detail[:height]), usual.profiles))
-        outside = cv2.bitwise_not(cv2.inRange(now.detail, usual.low, usual.high))
-        # A thing also changes the surroundings of the pixels beside it, which are themselves as they were.
-        changes = cv2.max(*(cv2.absdiff(now.luma, then.luma) for then in (usual.oldest, usual.newest)))
-        unusual = cv2.bitwise_and(outside[:height], cv2.inRange(changes, (_LEAST_CHANGE,), (255,)))
-        if len(outside) == height:
+    def unusual(self, now: Miniature) -> Image | None:
+        """255 where the picture is outside its usual range, or None if hardly any of it is. Shake is undone first."""
+        aged = [each for each in self._past if now.time_us - each.time_us >= _LAG_US]
+        if aged and aged[-1] is not self.usual.past[-1]:
+            self.usual = Usual(aged, self.is_young(now.time_us))
+        unusual = self.usual.outside(now)
+        if unusual is None or cv2.countNonZero(unusual) < _SHAKEN_SHARE * unusual.size:
             return unusual
-        colours = cv2.bitwise_or(*np.hsplit(outside[height:], 2))
-        return cv2.bitwise_or(unusual, cv2.resize(colours, now.luma.shape[::-1], interpolation=cv2.INTER_NEAREST))
-
-    def earlier_luma(self, now: Miniature) -> Image:
-        return self._usual(now.time_us).newest.luma if self._fits(now) else now.luma
-
-    def _fits(self, now: Miniature) -> bool:
-        return bool(self._past) and self._past[-1].layout == now.layout
-
-    def _usual(self, time_us: int) -> "_Range":
-        aged = [each for each in self._past if time_us - each.time_us >= _LAG_US] or [self._past[0]]
-        if self._range is None or self._range.newest is not aged[-1]:
-            self._range = _Range(aged)
-        return self._range
+        if not any(offsets := self.usual.offsets(now)):
+            return unusual
+        now.shift(*offsets)
+        return self.usual.outside(now)
 
 
-class _Range:
-    """From the lowest to the highest value near each place. The most extreme are left out, as snow or a passer-by."""
+class Usual:
+    """What some past pictures have in common. A still scene needs only `planes`, so the rest is made when asked for."""
 
-    def __init__(self, past: list[Miniature]) -> None:
-        self.oldest, self.newest = past[0], past[-1]
-        details, rank = [each.detail for each in past], 1 + len(past) // 5
-        low, high = _ranked(details, rank, np.minimum, np.maximum), _ranked(details, rank, np.maximum, np.minimum)
-        self.profiles = _profiles(cv2.addWeighted(low, 0.5, high, 0.5, 0)[: len(self.newest.luma)])
+    def __init__(self, past: list[Miniature], young: bool) -> None:
+        self.past, self._young = past, young
+        first, middle, last = (past[index].planes for index in (0, len(past) // 2, -1))
+        self.planes: Image = cv2.max(cv2.min(first, last), cv2.min(cv2.max(first, last), middle))  # their median
+
+    @cached_property
+    def detail(self) -> Image:
+        return cv2.addWeighted(self._extremes[0], 0.5, self._extremes[1], 0.5, 0)
+
+    def outside(self, now: Miniature) -> Image | None:
+        change = cv2.absdiff(now.planes, self.planes)
+        changed = cv2.threshold(change, _NOISE, 255, cv2.THRESH_BINARY)[1]
+        if cv2.countNonZero(changed) < _LEAST_PIXELS:
+            return None
+        outside = cv2.subtract(changed, cv2.inRange(now.detail, *self._range))
+        if cv2.countNonZero(outside) < _LEAST_PIXELS:
+            return None
+        # A thing also alters the surroundings of the pixels beside it, which have hardly changed themselves.
+        change[: now.height] = cv2.absdiff(now.logarithm, self._logarithm)
+        beside = cv2.compare(cv2.add(change, change), cv2.absdiff(now.detail, self.detail), cv2.CMP_LT)
+        luma, colours = np.vsplit(cv2.subtract(outside, beside), [now.height])
+        if not colours.size:
+            return luma
+        return cv2.bitwise_or(luma, cv2.resize(cv2.max(*np.hsplit(colours, 2)), None, None, 2, 2, cv2.INTER_NEAREST))
+
+    def offsets(self, now: Miniature) -> list[int]:
+        """Across and down, that would bring the picture back to its usual place."""
+        return list(map(_offset, _profiles(now.detail[: now.height]), self._profiles))
+
+    @cached_property
+    def _extremes(self) -> tuple[Image, Image]:
+        """The lowest and highest detail at each place, but for a few, which may be snow or a passer-by."""
+        details, rank = [each.detail for each in self.past], 1 + len(self.past) // 5
+        return _ranked(details, rank, np.minimum, np.maximum), _ranked(details, rank, np.maximum, np.minimum)
+
+    @cached_property
+    def _range(self) -> tuple[Image, Image]:
+        """What was usual near a place is usual there too, since leaves and the camera sway."""
+        (low, high), near = self._extremes, np.ones((5, 5) if self._young else (3, 3), np.uint8)
         slack = cv2.addWeighted(high, 0.5, low, -0.5, _MARGIN)
-        near = np.ones((5, 5) if len(past) < _YOUNG else (3, 3), np.uint8)
-        self.low, self.high = cv2.erode(cv2.subtract(low, slack), near), cv2.dilate(cv2.add(high, slack), near)
+        return cv2.erode(cv2.subtract(low, slack), near), cv2.dilate(cv2.add(high, slack), near)
+
+    @cached_property
+    def _logarithm(self) -> Image:
+        return cv2.LUT(self.planes[: self.past[0].height], _LOGARITHM)
+
+    @cached_property
+    def _profiles(self) -> list[Image]:
+        return _profiles(self.detail[: self.past[0].height])
 
 
 def window(box: Box, shape: tuple[int, ...], margin: int = 0) -> tuple[slice, slice]:
@@ -154,5 +183,5 @@ def _offset(profile: Image, usual: Image) -> int:
     if len(profile) <= 4 * _MOST_SHIFT:
         return 0
     inner = profile[_MOST_SHIFT:-_MOST_SHIFT]
-    errors = np.abs(np.lib.stride_tricks.sliding_window_view(usual, len(inner)) - inner).sum(axis=1)
+    errors = np.array([cv2.norm(usual[at : at + len(inner)], inner, cv2.NORM_L1) for at in range(2 * _MOST_SHIFT + 1)])
     return int(errors.argmin()) - _MOST_SHIFT if errors.min() < 0.8 * errors[_MOST_SHIFT] else 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from stillwatch_client.detect.blobs import Grid, view_worth
+from stillwatch_client.detect.blobs import Grid, is_whole, view_worth
 from stillwatch_client.detect.detection import Box, LabelledBox
 from stillwatch_client.detect.history import Image, window
 from stillwatch_client.detect.labeller import Labeller
@@ -14,15 +14,16 @@ from stillwatch_client.detect.objects import Crop
 from stillwatch_client.detect.tracks import Track
 from stillwatch_codec.frame import Format, Frame
 
-RUNS_FOR_AN_EVENT = 7
-_RUNS_KEPT_FOR_NAMING = 2  # of those, which are not spent on a better thumbnail
+RUNS_FOR_AN_EVENT = 7  # with those on the faint movement that led up to it
+_RUNS_KEPT_FOR_NAMING = 2  # of those, which are spent neither on faint movement nor on a better thumbnail
 _FAINT_RUNS, _FAINT_RUN_US = 4, 10_000_000  # outside events: this many at once, and then one in so long
-_FAINT_US, _LEAST_FAINT_HEIGHT = 350_000, 5  # how long faint movement must have lasted, and how tall it is in cells
 _FIRST_WAIT_US, _WAIT_FACTOR = 350_000, 2.0  # between runs that find nothing
+_CUT_PATIENCE = 2  # times as long for a thing that is not yet all in the picture
 _BETTER_VIEW, _BETTER_VIEW_US = 1.5, 750_000
 _LEAST_SIDES = (256, 176, 416)  # of a crop, in pixels; a thing that is missed at one scale may be found at the next
 _CROP_IN_SIZES = 2
-_AGREED_SCORE = 0.9  # the scores of two frames or more must add up to this
+_AGREED_SCORE = {"person": 0.8, "vehicle": 0.8, "bicycle": 0.9, "animal": 1.4}  # the sum over two frames or more
+_TALLEST_ANIMAL = 1.5  # times its width
 _LEAST_COVER = {"person": 0.1, "animal": 0.25, "vehicle": 0.3, "bicycle": 0.2}  # the share of its box that moves
 _PARKABLE = ("vehicle", "bicycle")
 _LEAST_SHIFT = 0.06  # of its size, by which two sides of a box must move to show that it is not parked
@@ -55,6 +56,7 @@ class _Notes:
 
     found: list[LabelledBox] = field(default_factory=list)
     misses: int = 0
+    early_runs: int = 0  # before there was an event to charge them to
     asked_us: int | None = None
     worth: float = 0  # of the best view that it was asked about
     promising: bool = False  # the last answer needs another to agree with it
@@ -76,12 +78,20 @@ class Labels:
         self._question = None
 
     def ask(
-        self, tracks: list[Track], grid: Grid, cells: Image, picture: Callable[[], Frame], pixel_aspect: float | None
+        self,
+        tracks: list[Track],
+        grid: Grid,
+        cells: Image,
+        picture: Callable[[], Frame],
+        pixel_aspect: float | None,
+        busy: bool,
     ) -> None:
         """Hands the model a crop around the track that most needs one, if the budget allows."""
         time_us = tracks[0].seen_us
         self._faint_runs = min(self._faint_runs + abs(time_us - self._time_us) / _FAINT_RUN_US, _FAINT_RUNS)
         self._time_us = time_us
+        for notes in (self._of(track) for track in tracks if track.counts):
+            self._runs, notes.early_runs = self._runs + notes.early_runs, 0
         due = [] if self._question else [track for track in tracks if self._is_due(track, grid)]
         if not due:
             return
@@ -95,7 +105,8 @@ class Labels:
         boxes = {each: grid.box(each.blob) for each in tracks}
         self._question = _Question(answer, time_us, crop, cells, boxes, track)
         notes.asked_us, notes.worth = time_us, max(notes.worth, view_worth(boxes[track]))
-        self._runs += track.counts
+        self._runs += busy
+        notes.early_runs += not busy
         self._faint_runs -= not track.counts
 
     def answer(self) -> View | None:
@@ -103,12 +114,13 @@ class Labels:
         if self._question is None or not self._question.answer.done():
             return None
         question, self._question = self._question, None
-        movers = [(track, found) for found in question.answer.result() if (track := _mover(found, question))]
+        movers = [(track, found) for found in _plausible(question) if (track := _mover(found, question))]
         objects = [(track, found) for track, found in movers if self._agrees(track, found)]
         self._remember(question, movers)
         for track, _ in objects:
             track.confirm()
-        return View(question.time_us, question.crop.picture, question.boxes, objects) if objects else None
+        uncut = [(track, found) for track, found in objects if not _is_cropped(found.box, question.crop.box)]
+        return View(question.time_us, question.crop.picture, question.boxes, uncut) if uncut else None
 
     def _remember(self, question: _Question, movers: list[tuple[Track, LabelledBox]]) -> None:
         asked = self._of(question.subject)
@@ -129,19 +141,23 @@ class Labels:
         notes = self._of(track)
         waited_us = None if notes.asked_us is None else track.seen_us - notes.asked_us
         better = view_worth(grid.box(track.blob)) > _BETTER_VIEW * notes.worth and (waited_us or 0) >= _BETTER_VIEW_US
-        if track.counts and self._runs >= RUNS_FOR_AN_EVENT:
+        spare = self._runs + notes.early_runs < RUNS_FOR_AN_EVENT - _RUNS_KEPT_FOR_NAMING
+        if self._runs >= RUNS_FOR_AN_EVENT:
             return False
-        if not track.counts and not (self._faint_runs >= 1 and _is_faint(track)):
+        if not track.counts and not (spare and self._faint_runs >= 1 and not track.labels and track.is_faint):
             return False
-        if notes.promising or waited_us is None:
+        if notes.promising:
             return True
         if track.labels:
-            return better and self._runs < RUNS_FOR_AN_EVENT - _RUNS_KEPT_FOR_NAMING
-        return bool(waited_us >= _FIRST_WAIT_US * _WAIT_FACTOR ** (min(notes.misses, 8) - 1))
+            return spare and not track.is_part and (better or waited_us is None)
+        patience = 1 if is_whole(grid.box(track.blob)) else _CUT_PATIENCE
+        return waited_us is None or bool(
+            waited_us >= patience * _FIRST_WAIT_US * _WAIT_FACTOR ** (min(notes.misses, 8) - 1)
+        )
 
     def _agrees(self, track: Track, found: LabelledBox) -> bool:
         earlier = [each for each in self._of(track).found if each.label == found.label]
-        agreed = sum(each.score for each in earlier) + found.score >= _AGREED_SCORE and bool(earlier)
+        agreed = sum(each.score for each in earlier) + found.score >= _AGREED_SCORE[found.label] and bool(earlier)
         if agreed and (found.label not in _PARKABLE or any(_has_moved(each.box, found.box) for each in earlier)):
             track.labels |= {found.label}
         return found.label in track.labels
@@ -154,10 +170,6 @@ class Labels:
         return stretch if (self._stretch_lead >= 0) == (misses % 3 != 2) else 1
 
 
-def _is_faint(track: Track) -> bool:
-    return track.age_us >= _FAINT_US and track.blob.height >= _LEAST_FAINT_HEIGHT and not track.flies
-
-
 def _around(box: Box, format: Format, aspect: float, least_side: int) -> Box:
     """A square in the scene, moved or cut to fit in the picture."""
     x, y, width, height = box
@@ -167,14 +179,37 @@ def _around(box: Box, format: Format, aspect: float, least_side: int) -> Box:
     return min(max(x + (width - wide) / 2, 0), 1 - wide), min(max(y + (height - high) / 2, 0), 1 - high), wide, high
 
 
+def _plausible(question: _Question) -> list[LabelledBox]:
+    answer = question.answer.result()
+    return [each for each in answer if each.label != "animal" or _is_animal(each.box, answer, question.crop)]
+
+
+def _is_animal(box: Box, answer: list[LabelledBox], crop: Crop) -> bool:
+    """A part of a person looks much like one, so it must be whole, not tall, and clear of people."""
+    format = crop.picture.format
+    tall = box[3] * format.height > _TALLEST_ANIMAL * box[2] * format.width * crop.pixel_aspect
+    on_person = any(each.label == "person" and _is_one(box, each.box) for each in answer)
+    return is_whole(box) and not (tall or on_person or _is_cropped(box, crop.box))
+
+
+def _is_cropped(box: Box, crop: Box) -> bool:
+    """An edge of the crop cuts it, which is no edge of the picture."""
+    inner = (box[0] - crop[0]) / crop[2], (box[1] - crop[1]) / crop[3], box[2] / crop[2], box[3] / crop[3]
+    return is_whole(box) and not is_whole(inner)
+
+
 def _mover(found: LabelledBox, question: _Question) -> Track | None:
     """The track that it is, unless too little of it moves."""
     covered = question.cells[window(found.box, question.cells.shape)]
     if not covered.size or covered.mean() < _LEAST_COVER[found.label]:
         return None
     track = max(question.boxes, key=lambda each: _shared(question.boxes[each], found.box))
-    box = question.boxes[track]
-    return track if 2 * _shared(box, found.box) >= min(box[2] * box[3], found.box[2] * found.box[3]) else None
+    return track if _is_one(question.boxes[track], found.box) else None
+
+
+def _is_one(first: Box, second: Box) -> bool:
+    """Half of the smaller box lies in the other."""
+    return 2 * _shared(first, second) >= min(first[2] * first[3], second[2] * second[3])
 
 
 def _shared(first: Box, second: Box) -> float:

@@ -46,6 +46,10 @@ class SceneSample:
         """The share of the picture that has no texture."""
         return self._relief[1]
 
+    def is_same(self, other: SceneSample) -> bool:
+        """They differ by less than a level on average, which is far quicker to see than their likeness."""
+        return cv2.norm(self.luma, other.luma, cv2.NORM_L1) < self.luma.size
+
     def likeness(self, other: SceneSample) -> float:
         """The correlation of the two reliefs: 1 for the same scene, and near 0 for different ones."""
         spread, other_spread = (cv2.meanStdDev(sample.relief)[1].item() for sample in (self, other))

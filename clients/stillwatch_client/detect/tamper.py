@@ -86,7 +86,7 @@ class TamperEvents:
 
     def _is_lost(self, now: SceneSample) -> bool:
         known = self._known
-        if known is None:
+        if known is None or now.is_same(known):
             return False
         alike = _ALIKE if now.coloured == known.coloured else _ALIKE_ACROSS_INFRARED
         if now.likeness(known) >= (_ALIKE_IF_BLANKED if self._is_blanked(now) else alike):
