@@ -114,6 +114,29 @@ class Cloud(Weather):
         return [cv2.convertScaleAbs(plane) for plane in (planes[0] * gain, *colours)]
 
 
+class Sun(Weather):
+    """The sun comes and goes within 1 to 7 s. Each surface takes its own share of the warm light, cast shadows with
+    hard edges take none, and the camera's exposure makes up for a part of it."""
+
+    def drawn(self, planes, seconds):
+        period_s, ramp_s, strength, exposure, phase = self.random().uniform((12, 1, 0.4, 0, 0), (18, 7, 0.9, 0.6, 1))
+        wave = abs((seconds / period_s + phase) % 1 - 0.5) - 0.25
+        sun = np.float32(strength * np.clip(0.5 + wave * period_s / ramp_s, 0, 1))
+        lit = self._lit(planes[0].shape)
+        gain = (1 + sun * lit) / np.float32((1 + sun * lit.mean()) ** exposure * (1 + strength) ** (1 - exposure))
+        gains, warmth = (cv2.resize(each, planes[-1].shape[::-1]) for each in (gain, sun * lit))
+        tinted = zip(planes[1:], (-7, 4), strict=False)
+        colours = [128 + (plane - np.float32(128)) * gains + tint * warmth for plane, tint in tinted]
+        return [cv2.convertScaleAbs(plane) for plane in (planes[0] * gain, *colours)]
+
+    def _lit(self, shape):
+        lit, random = np.full(shape, 200, np.uint8), self.random(1)
+        for size in (*[0.3] * 8, *[0.1] * 12, *[0.03] * 20):
+            corners = (random.random(2) + size * random.uniform(-1, 1, (4, 2))) * shape[::-1]
+            cv2.fillConvexPoly(lit, cv2.convexHull(corners.astype(np.int32)), int(random.choice([0, 0, 120, 255])))
+        return cv2.blur(lit, (3, 3)) / np.float32(255)
+
+
 WEATHER = {"rain": Rain, "snow": Snow, "moth": Moth, "shake": Shake, "cloud": Cloud}
 
 

@@ -14,7 +14,7 @@ from stillwatch_codec.frame import Format, Frame, Plane
 from stillwatch_codec.jit import aligned_zeros, inline, kernel
 
 LANES = 64
-HALF_LANES = LANES // 2
+TILE = 8
 TOP = 8  # rows of margin above the picture, and at least as many below
 LEFT = LANES  # columns of margin before it, and at least as many after
 _BAND_PIXELS = 1_200_000  # less than this is done sooner than another thread wakes up
@@ -47,6 +47,18 @@ def in_bands(format: Format, mapper: Mapper, rows: int, work: Callable[[int, int
 def check_format(frame: Frame, format: Format) -> None:
     if frame.format is not format and frame.format != format:
         raise FrameError(f"this mask was made for {format}, not {frame.format}")
+
+
+@inline
+def within(x: int, first: int, stop: int) -> simd.Vector:
+    """Which of the columns from `x` on are in this range."""
+    lanes = simd.ramp(np.uint8, LANES)
+    return (lanes >= min(max(first - x, 0), LANES)) & (lanes < min(max(stop - x, 0), LANES))
+
+
+@inline
+def tile_of(plane: Plane, y: int, x: int) -> simd.Vector:
+    return simd.cast(simd.load_block(plane, (TOP + y, LEFT + x), TILE, TILE), np.int16)
 
 
 @inline

@@ -21,6 +21,7 @@ from stillwatch_codec.mask.tiles import (
     OUTLINE,
     RELIT,
     REPLACED,
+    SOLID,
     STILL_MS,
     SWAYED,
 )
@@ -30,7 +31,9 @@ STOPPED_MS = 5_000
 LONGEST_MS = 30_000  # whatever else is wrong with a tile's background, it is mended after this
 
 _EDGE_NOISE, _LEAST_LIGHT = 2, 5  # levels
-_SOLID_AREA = 48  # a tile this full that did not vote for swaying holds something in front of the leaves
+_LEAST_STEP = 0.6  # of the contrast: more mends ghosts sooner, and takes in blurred things that stand still
+_CASTING_SHARE = 0.25  # of a patch must be solid for the rest to be a shadow
+_FULL_AREA = 48  # a tile this full that did not vote for swaying holds something in front of the leaves
 _STOPPED_AREA = STILL_MS  # in a patch's sums, where a sum of times would mean nothing
 
 
@@ -41,6 +44,14 @@ def _is_ghost(sums: NDArray[np.int64]) -> bool:
     grain = sums[GRAIN] / (4 * sums[AREA])
     seamless = sums[EDGE_NOW] <= (2 * grain + 2) * sums[OUTLINE]
     return bool(long_enough and seamless and sums[LOST] > max(4 * sums[GAINED], sums[OUTLINE] // 5))
+
+
+@inline
+def _is_edgeless(sums: NDArray[np.int64]) -> bool:
+    """A thing's outline is a step as high as its contrast. Where the picture lacks that, the background is wrong."""
+    steps = sums[GRAIN] / 2 + sums[EDGE_NOW] - _EDGE_NOISE * sums[AREA]
+    long_enough = sums[OUTLINE] * sums[OUTLINE] >= 4 * sums[AREA]
+    return bool(long_enough and steps * sums[AREA] < _LEAST_STEP * sums[CONTRAST] * sums[OUTLINE])
 
 
 @inline
@@ -64,9 +75,14 @@ def _has_stopped(sums: NDArray[np.int64]) -> bool:
 
 @kernel
 def judge(
-    tiles: NDArray[np.int32], chosen: Plane, visited: Plane, queue: NDArray[np.int32], sums: NDArray[np.int64]
+    tiles: NDArray[np.int32],
+    chosen: Plane,
+    casts: Plane,
+    visited: Plane,
+    queue: NDArray[np.int32],
+    sums: NDArray[np.int64],
 ) -> bool:
-    """Says in `chosen` what becomes of each tile, and returns whether any is to go.
+    """Says in `chosen` what becomes of each tile, and in `casts` which may hold a shadow. True if any is to go.
 
     A first pass takes whole patches. A second takes only their still parts, since a ghost often touches what left it.
     The other arrays are work space.
@@ -87,15 +103,21 @@ def judge(
                 if visited[row, column]:
                     continue
                 size = _gather(tiles, visited, row, column, queue, sums)
-                fades = _is_ghost(sums) if least_still_ms else _is_soft_light(sums) or _has_stopped(sums)
+                fades = (
+                    _is_ghost(sums) or _is_edgeless(sums)
+                    if least_still_ms
+                    else _is_soft_light(sums) or _has_stopped(sums)
+                )
                 sways = least_still_ms == 0 and _sways(sums)
-                for index in range(size if fades or sways else 0):
+                found |= fades or sways
+                for index in range(size):
                     y, x = queue[index, 0], queue[index, 1]
+                    if least_still_ms == 0:
+                        casts[y, x] = sums[SOLID] > _CASTING_SHARE * sums[AREA]
                     if fades:
                         chosen[y, x] = ABSORB
-                    elif chosen[y, x] == KEEP and (tiles[y, x, SWAYED] or tiles[y, x, AREA] < _SOLID_AREA):
+                    elif sways and chosen[y, x] == KEEP and (tiles[y, x, SWAYED] or tiles[y, x, AREA] < _FULL_AREA):
                         chosen[y, x] = CLEAR
-                    found = True
     return found
 
 

@@ -6,7 +6,7 @@ from stillwatch_codec import simd
 from stillwatch_codec.coder import CELL, Mapper
 from stillwatch_codec.frame import Format, Frame, Plane
 from stillwatch_codec.jit import kernel
-from stillwatch_codec.mask.padded import LANES, LEFT, TOP, in_bands, padded_planes
+from stillwatch_codec.mask.padded import LANES, LEFT, TOP, in_bands, padded_planes, within
 
 _MOST_PIXELS = 200_000  # after reduction, unless a pixel would then be larger than a cell
 _PAIRS = 2 * LANES
@@ -58,5 +58,4 @@ def shrink(plane: Plane, down: int, across: int, line: Plane, padded: Plane, fir
                 pairs = simd.load(line, 2 * x, _PAIRS)
                 simd.store(line, x, simd.average(simd.evens(pairs), simd.odds(pairs)))
         for x in range(0, length, LANES):
-            within = simd.ramp(np.uint8, LANES) < min(length - x, LANES)
-            simd.store(padded, (TOP + y, LEFT + x), simd.select(within, simd.load(line, x, LANES), 0))
+            simd.store(padded, (TOP + y, LEFT + x), simd.select(within(x, 0, length), simd.load(line, x, LANES), 0))

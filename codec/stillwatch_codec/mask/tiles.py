@@ -5,11 +5,9 @@ from numpy.typing import NDArray
 
 from stillwatch_codec import simd
 from stillwatch_codec.frame import Plane
-from stillwatch_codec.jit import inline, kernel, routine
+from stillwatch_codec.jit import kernel, routine
 from stillwatch_codec.mask.background import FRACTION_BITS, LEAST_CEILING, LUMA_SPREAD, Y
-from stillwatch_codec.mask.padded import HALF_LANES, LANES, LEFT, TOP
-
-TILE = 8
+from stillwatch_codec.mask.padded import LANES, LEFT, TILE, TOP, tile_of
 
 # A tile's facts. The outline is made of the pairs of neighbours of which just one is masked.
 (
@@ -24,25 +22,22 @@ TILE = 8
     RELIT,  # votes that this is the background in another light
     REPLACED,  # votes that it is something else
     SWAYED,  # votes that it is the background, moved a little
+    SOLID,  # masked pixels that no shadow explains
     STILL_MS,  # since the masked pixels last changed
     MASKED_MS,  # since the tile was last clear
-) = range(13)
-FACTS = 13
+) = range(14)
+FACTS = 14
 
 KEEP, ABSORB, CLEAR = range(3)  # what becomes of a tile
 
-_STIRRED_PIXELS = 3
+_MOVED_PIXELS = 3
 _LEAST_EDGE = 3
 _RELIT_CORRELATION, _SWAYED_CORRELATION = 0.6, 0.2
 _FLAT_ENERGY = 3.0**2  # a mean squared step between neighbours below this is no texture, even with no noise
 _MOST_NOISE = 20  # of a ceiling above the least one; more than that comes from leaves
 _BURNT_OUT = 230
 _FRESH_MS = 400
-
-
-@inline
-def _tile(padded: Plane, y: int, x: int) -> simd.Vector:
-    return simd.cast(simd.load_block(padded, (TOP + y, LEFT + x), TILE, TILE), np.int16)
+_HALF_LANES = LANES // 2
 
 
 @routine
@@ -51,17 +46,17 @@ def _examine(
 ) -> None:
     """Fills in the facts up to SWAYED. Light scales a texture and moves all its pixels one way; things do neither."""
     now, before = seen[Y], expected[Y]
-    masked, here, known = _tile(mask, y, x) != 0, _tile(now, y, x), _tile(before, y, x)
+    masked, here, known = tile_of(mask, y, x) != 0, tile_of(now, y, x), tile_of(before, y, x)
     lanes = simd.ramp(np.int16, LANES)
     edge_now = edge_change = grain = simd.splat(0, np.int16, LANES)
-    energy_now = energy_before = shared = simd.splat(0, np.int32, HALF_LANES)
+    energy_now = energy_before = shared = simd.splat(0, np.int32, _HALF_LANES)
     outline = gained = lost = pairs = 0
     for down, across in ((0, 1), (1, 0), (0, -1), (-1, 0)):
         rows, columns = (lanes >> 3) + (y + down), (lanes & 7) + (x + across)
         paired = masked & (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
-        step_now = simd.select(paired, _tile(now, y + down, x + across) - here, 0)
-        step_before = simd.select(paired, _tile(before, y + down, x + across) - known, 0)
-        border = paired & (_tile(mask, y + down, x + across) == 0)
+        step_now = simd.select(paired, tile_of(now, y + down, x + across) - here, 0)
+        step_before = simd.select(paired, tile_of(before, y + down, x + across) - known, 0)
+        border = paired & (tile_of(mask, y + down, x + across) == 0)
         pairs += simd.count(paired)
         outline += simd.count(border)
         edge_now += simd.select(border, abs(step_now), 0)
@@ -78,7 +73,7 @@ def _examine(
     texture_now, texture_before = float(simd.total(energy_now)), float(simd.total(energy_before))
     gain = 0.0 if light_now > _BURNT_OUT * area else min((light_now + 1) / (light_before + 1), 1.0)
     one_way = 4 * abs(light_now - light_before) >= 3 * contrast or contrast < LEAST_CEILING * area
-    noise = min(simd.total(_tile(expected[LUMA_SPREAD], y, x)) / LANES - LEAST_CEILING, _MOST_NOISE)
+    noise = min(simd.total(tile_of(expected[LUMA_SPREAD], y, x)) / LANES - LEAST_CEILING, _MOST_NOISE)
     relit = replaced = 0
     correlation = simd.total(shared) / (np.sqrt(texture_now * texture_before) + 1)
     facts[SWAYED] = area if correlation > _SWAYED_CORRELATION and not one_way else 0
@@ -95,12 +90,13 @@ def _examine(
 
 @kernel
 def measure_tiles(
-    seen: Plane, expected: Plane, mask: Plane, held: Plane, tiles: NDArray[np.int32], height: int, width: int, ms: int
+    seen: Plane, expected: Plane, planes: tuple[Plane, ...], tiles: NDArray[np.int32], height: int, width: int, ms: int
 ) -> tuple[int, int, int]:
     """Brings the facts up to date, `ms` after the last time. Returns the sums of AREA, RELIT and REPLACED.
 
-    `held` keeps each tile as it was when it last stirred, so that even the slowest movement adds up.
+    `planes` are the mask, its solid part, and each tile as it was when it last moved, so that slow movement adds up.
     """
+    mask, solid, held = planes
     area = relit = replaced = 0
     for row in range(tiles.shape[0]):
         for column in range(tiles.shape[1]):
@@ -113,10 +109,11 @@ def measure_tiles(
             change = simd.distance(now, simd.load_block(held, (TOP + y, LEFT + x), TILE, TILE))
             ceiling = simd.load_block(expected, (LUMA_SPREAD, TOP + y, LEFT + x), TILE, TILE)
             facts[STILL_MS] += ms
-            if facts[AREA] == 0 or simd.count(masked & (change > ceiling)) >= _STIRRED_PIXELS:
+            if facts[AREA] == 0 or simd.count(masked & (change > ceiling)) >= _MOVED_PIXELS:
                 facts[STILL_MS] = 0
                 simd.store_block(held, (TOP + y, LEFT + x), now, TILE)
             _examine(seen, expected, mask, y, x, height, width, facts)
+            facts[SOLID] = simd.total(tile_of(solid, y, x))
             facts[MASKED_MS] += ms
             area, relit, replaced = area + facts[AREA], relit + facts[RELIT], replaced + facts[REPLACED]
     return area, relit, replaced
