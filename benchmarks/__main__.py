@@ -25,7 +25,7 @@ BENCHMARKS: dict[str, str] = {
     "cameras": "the processor time and memory that each camera costs the service",
     "soak": "memory, threads and descriptors while cameras, viewers and Redis come and go",
     "failover": "how soon a camera moves when its replica is killed or hangs",
-    "masks": "the masks' accuracy and speed, and the events raised on real clips",
+    "masks": "the masks' accuracy beside OpenCV's, and their speed",
     "detection": "people and vehicles caught, false events in weather, labels, and the detector's cost",
     "interpolation": "dropped frames rebuilt, beside minterpolate and DIS flow",
     "seeking": "seeking in the archive, and the checkpoints' share of it",

@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
         running_service(Path(folder)) as service,
         relay_to(service.url, LINK_BPS, ONE_WAY_S) as link,
     ):
-        on_live_picture(service, lambda picture: delays_ms.append((now_us() - picture.time_us) / 1000))
+        on_live_picture(service, lambda _, picture: delays_ms.append((now_us() - picture.time_us) / 1000))
         with worker_beside(camera, service, "barn", server=link.url, **options):
             time.sleep(10)
             start_us = now_us()

@@ -3,7 +3,6 @@
 import argparse
 import hashlib
 import io
-import os
 import re
 import subprocess
 import tempfile
@@ -186,7 +185,7 @@ def _bytes_received(service: Any) -> int:
 
 
 def _bytes_stored(service: Any) -> int:
-    return sum(os.path.getsize(path) for path in (service.data / "recordings").rglob("*") if path.is_file())
+    return sum(path.stat().st_size for path in (service.data / "recordings").rglob("*") if path.is_file())
 
 
 def _exported_frames_that_are_the_cameras(service: Any, start_us: int, end_us: int) -> str:

@@ -1,9 +1,10 @@
-"""The masks beside OpenCV's, their cost beside x264's, and the events that the detector raises on real clips."""
+"""The masks beside OpenCV's, and their cost beside x264's."""
 
 import argparse
 import statistics
 import time
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import get_args
 
 import cv2
@@ -13,68 +14,79 @@ from numpy.typing import NDArray
 from benchmarks.support import clips
 from benchmarks.support.clips import Clip
 from benchmarks.support.codecs import x264
+from benchmarks.support.mask_scenes import (
+    BACKDROPS,
+    CONDITIONS,
+    FIRST_SCORED,
+    MOST_STILL,
+    MOVING,
+    Scene,
+    backdrops,
+    drawn,
+    labelled,
+)
 from benchmarks.support.scores import print_table
 from stillwatch.cli.masking import masked
 from stillwatch_client.detect.detector import Detector
 from stillwatch_client.detect.rules import Rules
-from stillwatch_client.media import VideoReader
 from stillwatch_codec.frame import Frame
 from stillwatch_codec.mask import create_mask
 from stillwatch_codec.settings import MaskMethod
+from tests.support.weather import Cloud, Shake, Sun
 
 METHODS: tuple[MaskMethod, ...] = get_args(MaskMethod)
-FIRST_SCORED = {"highway": 469, "fall": 50}
-MOVING, MOST_STILL = 255, 50  # in the truth; values between are not scored
-
-# The first frame in which each person shows, model-labelled.
-ENTRIES = {"waving_trees.mkv": [242], "room.mp4": [60, 227, 502, 744, 921, 1234], "night.hevc": []}
+_ACCURACY_HEADER = [*METHODS, "OpenCV MOG2", "OpenCV KNN"]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--only", choices=["accuracy", "speed", "events"])
+    parser.add_argument("--only", choices=["accuracy", "drawn", "speed"])
+    parser.add_argument("--part", choices=list(BACKDROPS), default="kept-out", help="of the drawn scenes")
     clips.add_clip_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     cv2.setNumThreads(1)
     if args.only in (None, "accuracy"):
-        rows = [_accuracy(name) for name in FIRST_SCORED]
-        print_table("F-measure", ["clip", *METHODS, "OpenCV MOG2", "OpenCV KNN"], rows)
+        print_table("F-measure on labelled clips", ["clip", "weather", *_ACCURACY_HEADER], _labelled_rows())
+    if args.only in (None, "drawn"):
+        print_table("F-measure on drawn people", ["people", "backdrop", *_ACCURACY_HEADER], _drawn_rows(args.part))
     if args.only in (None, "speed"):
         _speed(args)
         _unchanged()
-    if args.only in (None, "events"):
-        header = [
-            "clip",
-            "motion events",
-            "before anyone enters",
-            "seconds from each entry to its event",
-            "other events",
-        ]
-        print_table("Events", header, map(_events, ENTRIES))
 
 
-def _accuracy(name: str) -> list[object]:
-    clip, truth = clips.load(f"{name}.mkv"), clips.load(f"{name}.truth.mkv")
-    ours = [(mask.pixels() > 0 for _, _, mask in masked(clip.frames, method)) for method in METHODS]
-    peers = [_peer(clip, make()) for make in (cv2.createBackgroundSubtractorMOG2, cv2.createBackgroundSubtractorKNN)]
-    return [name, *(f"{_f_measure(marks, truth, FIRST_SCORED[name]):.3f}" for marks in [*ours, *peers])]
+def _labelled_rows() -> Iterator[list[object]]:
+    for name in FIRST_SCORED:
+        for weather in (None, Cloud, Sun, Shake):
+            scene = labelled(name, weather(seed=1) if weather else None)
+            yield [name, weather.__name__.lower() if weather else "as filmed", *_accuracy(scene)]
 
 
-def _peer(clip: Clip, subtractor: cv2.BackgroundSubtractor) -> Iterator[NDArray[np.bool_]]:
+def _drawn_rows(part: str) -> Iterator[list[object]]:
+    for name in CONDITIONS:
+        for backdrop in backdrops(part, name):
+            yield [name, backdrop.clip, *_accuracy(drawn(part, backdrop, name))]
+
+
+def _accuracy(scene: Scene) -> list[str]:
+    ours = [(mask.pixels() > 0 for _, _, mask in masked(scene.frames, method)) for method in METHODS]
+    peers = [_peer(scene, make()) for make in (cv2.createBackgroundSubtractorMOG2, cv2.createBackgroundSubtractorKNN)]
+    return [f"{_f_measure(marks, scene):.3f}" for marks in [*ours, *peers]]
+
+
+def _peer(scene: Scene, subtractor: cv2.BackgroundSubtractor) -> Iterator[NDArray[np.bool_]]:
     """At its best with default settings: in colour, with shadows dropped and a 5×5 median."""
-    for frame in clip.frames:
+    for frame in scene.frames:
         marks = subtractor.apply(frame.to_av().to_ndarray(format="bgr24"))
         yield cv2.medianBlur((marks == 255).astype(np.uint8), 5) > 0
 
 
-def _f_measure(marks: Iterator[NDArray[np.bool_]], truth: Clip, first: int) -> float:
+def _f_measure(marks: Iterator[NDArray[np.bool_]], scene: Scene) -> float:
     right = wrong = 0
-    for index, (marked, frame) in enumerate(zip(marks, truth.frames, strict=True)):
-        if index >= first:
-            moving, still = frame.planes[0] == MOVING, frame.planes[0] <= MOST_STILL
-            right += int(np.count_nonzero(marked & moving))
-            wrong += int(np.count_nonzero(marked & still | ~marked & moving))
+    for marked, truth in zip(islice(marks, len(scene.frames) - len(scene.truths), None), scene.truths, strict=True):
+        moving, still = truth == MOVING, truth <= MOST_STILL
+        right += int(np.count_nonzero(marked & moving))
+        wrong += int(np.count_nonzero(marked & still | ~marked & moving))
     return 2 * right / (2 * right + wrong)
 
 
@@ -120,17 +132,3 @@ def _unchanged() -> None:
     copying = _seconds_each(lambda frame: list(map(np.copyto, copy.planes, frame.planes)), frames[100:]) / 300
     row = [round(ours * 1e6), round(copying * 1e6), ours / copying]
     print_table("An unchanged 1080p frame", ["adaptive, µs", "a copy, µs", "ratio"], [row])
-
-
-def _events(name: str) -> list[object]:
-    detector, raised = Detector(Rules()), []
-    with VideoReader(clips.find(name)) as reader:
-        entries = [float(index / reader.rate) for index in ENTRIES[name]]
-        for frame, motion, _ in masked(reader, "adaptive"):
-            steps = detector.update(frame.time_us or 0, motion, frame.copy)
-            raised += [(step.kind, (frame.time_us or 0) / 1e6) for step in steps if step.change == "started"]
-    motions = [seconds for kind, seconds in raised if kind == "motion"]
-    early = sum(not entries or seconds < entries[0] for seconds in motions)
-    delays = [min((seconds - entry for seconds in motions if seconds >= entry), default=np.inf) for entry in entries]
-    others = ", ".join(kind for kind, _ in raised if kind != "motion")
-    return [name, len(motions), early, ", ".join(f"{delay:.2f}" for delay in delays), others]

@@ -82,9 +82,9 @@ def _live(service: Any, seconds: float) -> list[int]:
 
 
 def _exported(movie: bytes) -> list[int]:
-    with av.open(io.BytesIO(movie)) as file:
+    with av.open(io.BytesIO(movie), "r") as file:
         lit = [(frame.time, is_flash(frame)) for frame in file.decode(video=0)]
-    with av.open(io.BytesIO(movie)) as file:
+    with av.open(io.BytesIO(movie), "r") as file:
         beeps = beep_starts(file.decode(audio=0))
     return _offsets([1000 * now[0] for before, now in pairwise(lit) if now[1] > before[1]], [1000 * at for at in beeps])
 

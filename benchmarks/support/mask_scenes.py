@@ -58,10 +58,20 @@ CONDITIONS = {
 }
 # The mask's constants were chosen on the first part alone. The second has other places, people and seeds.
 BACKDROPS = {
-    "tuning": [Backdrop("campus.avi", 10), Backdrop("garage.mp4", 15), Backdrop("gate.mp4", 15, 1200), Backdrop("highway.mkv", 10)],
-    "held-out": [Backdrop("traffic.mp4", 15), Backdrop("room.mp4", 10), Backdrop("hall.mkv", 25), Backdrop("waving_trees.mkv", 5, 240)],
-}  # fmt: skip
-_PLAYERS = {"tuning": (220, 240), "held-out": (130, 50)}  # a point in each, in badminton's 300th frame
+    "tuning": [
+        Backdrop("campus.avi", 10),
+        Backdrop("garage.mp4", 15),
+        Backdrop("gate.mp4", 15, 1200),
+        Backdrop("highway.mkv", 10),
+    ],
+    "kept-out": [
+        Backdrop("traffic.mp4", 15),
+        Backdrop("room.mp4", 10),
+        Backdrop("hall.mkv", 25),
+        Backdrop("waving_trees.mkv", 5, 240),
+    ],
+}
+_PLAYERS = {"tuning": (220, 240), "kept-out": (130, 50)}  # a point in each, in badminton's 300th frame
 
 
 def labelled(name: str, weather: Any = None) -> Scene:
@@ -89,7 +99,8 @@ def drawn(part: str, backdrop: Backdrop, name: str) -> Scene:
             _draw_person(picture, truth, _poses(part), condition, path, side, seconds - _ENTRY_S)
         (y, u, v), (top, left) = cv2.split(picture), random.integers((height, width))
         y = cv2.add(y, noise[top : top + height, left : left + width], dtype=cv2.CV_8U)
-        frames.append(Frame([y, *map(cv2.pyrDown, (u, v))], time_us=round(seconds * 1e6)))
+        planes: list[Image] = [y, cv2.pyrDown(u), cv2.pyrDown(v)]
+        frames.append(Frame(planes, time_us=round(seconds * 1e6)))
         truths.append(truth)
     scene = Scene(frames, truths[_ENTRY_S * backdrop.fps :])
     scene = _under(condition.weather(seed), scene) if condition.weather else scene
@@ -171,4 +182,4 @@ def _draw_person(
     view[at] += change
     picture[window] = cv2.convertScaleAbs(view.clip(0))
     solid = (opacity > 0.5).view(np.uint8)
-    np.maximum(truth, np.maximum(solid * MOVING, cv2.dilate(solid, None) * UNSCORED), out=truth)
+    np.maximum(truth, np.maximum(solid * MOVING, cv2.dilate(solid, np.ones((3, 3), np.uint8)) * UNSCORED), out=truth)

@@ -142,7 +142,20 @@ class Gap:
 
 
 Control: TypeAlias = (
-    Hello | Welcome | Configure | Detect | Model | Demand | Fetch | Fetching | Held | Goodbye | Report | Open | End | Gap
+    Hello
+    | Welcome
+    | Configure
+    | Detect
+    | Model
+    | Demand
+    | Fetch
+    | Fetching
+    | Held
+    | Goodbye
+    | Report
+    | Open
+    | End
+    | Gap
 )
 
 _TYPES = {kind.__name__.lower(): kind for kind in get_args(Control)}
