@@ -27,10 +27,8 @@ _UPDATE_MS = 125  # each row is learnt this often, in rotation
 _MEMORY_UPDATES = 40
 _UPDATES_KEPT_IN_NEW_LIGHT = 8
 
-_RAINY_SHARE, _RAIN_GAIN = (
-    0.01,
-    0.2,
-)  # of the tiles flash, in a running mean: less also takes fast, pale things for rain
+_RAINY_SHARE = 0.01  # of the tiles flash: less also takes fast, pale things for rain
+_RAIN_GAIN = 0.2  # of the running mean of that share
 _MOVED_MS = 3_000  # at one shift: the camera does not shake, it has been moved
 
 _RELIT_DRIFT = 10  # levels of exposure followed within about a second

@@ -49,9 +49,10 @@ def _is_ghost(sums: NDArray[np.int64]) -> bool:
 @inline
 def _is_edgeless(sums: NDArray[np.int64]) -> bool:
     """A thing's outline is a step as high as its contrast. Where the picture lacks that, the background is wrong."""
-    steps = sums[GRAIN] / 2 + sums[EDGE_NOW] - _EDGE_NOISE * sums[AREA]
+    steps = max(sums[GRAIN] / 2 - _EDGE_NOISE * sums[AREA], 0) + sums[EDGE_NOW]
     long_enough = sums[OUTLINE] * sums[OUTLINE] >= 4 * sums[AREA]
-    return bool(long_enough and steps * sums[AREA] < _LEAST_STEP * sums[CONTRAST] * sums[OUTLINE])
+    faint = steps * sums[AREA] < _LEAST_STEP * sums[CONTRAST] * sums[OUTLINE]
+    return bool(long_enough and faint and 2 * sums[GAINED] <= sums[LOST])
 
 
 @inline

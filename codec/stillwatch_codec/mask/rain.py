@@ -28,10 +28,12 @@ def remove_rain(seen: Plane, expected: Plane, before: Plane, history: Plane, rai
                 ceiling = simd.maximum(simd.load(expected, (LUMA_SPREAD, y, x), LANES), _LEAST_FLASH)
                 bright, past = now > simd.add_saturated(known, ceiling), simd.load(history, (y, x), LANES)
                 past = past + past + simd.cast(bright, np.uint8) & 0b111
-                flashes += simd.cast(past == _ONE_FLASH, np.uint8)
+                earlier = simd.load(before, (y, x), LANES)
+                faded = earlier > simd.add_saturated(now, _LEAST_FLASH // 2)  # noise on a pale thing does not
+                flashes += simd.cast((past == _ONE_FLASH) & faded, np.uint8)
                 dark += simd.cast(known > simd.add_saturated(now, ceiling), np.uint8)
                 if raining:
-                    lasting = simd.clamp(simd.load(before, (y, x), LANES), known, now)
+                    lasting = simd.clamp(earlier, known, now)
                     simd.store(seen, (Y, y, x), simd.select(bright, lasting, now))
                 simd.store(before, (y, x), now)
                 simd.store(history, (y, x), past)

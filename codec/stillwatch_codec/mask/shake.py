@@ -13,6 +13,7 @@ _SAMPLED_ROWS = 24
 _NOISE, _OUTLIER = 3, 20  # levels: a pixel's mismatch counts from the one to the other
 _LEAST_MISMATCH = 0.1  # levels a pixel: below this the camera is steady, and no search is made
 _GAIN = 0.8  # of the mismatch may remain: more follows fainter shake, and may follow leaves
+_LEAST_SUPPORT = 0.08  # of the picture must match better: less also follows a lone thing before a blank wall
 
 
 @inline
@@ -28,17 +29,37 @@ def _moved(plane: Plane, y: int, x: int, down: int, across: int) -> simd.Vector:
     return simd.cast(total >> 6, np.uint8)
 
 
+@inline
+def _misses(now: Plane, known: Plane, y: int, x: int, stop: int, down: int, across: int) -> simd.Vector:
+    """The background is what is moved: interpolating the picture would lower its noise, and pass for a match."""
+    miss = simd.distance(simd.load(now, (TOP + y, LEFT + x), LANES), _moved(known, y, x, -down, -across))
+    return simd.select(within(x, 0, stop), simd.clamp(miss, _NOISE, _OUTLIER) - _NOISE, 0)
+
+
 @routine
 def _mismatch(now: Plane, known: Plane, height: int, width: int, rim: int, down: int, across: int) -> float:
-    """The background is what is moved: interpolating the picture would lower its noise, and pass for a match."""
     total = count = 0
     for y in range(rim, height - rim, max(height // _SAMPLED_ROWS, 1)):
         for x in range(rim, width - rim, LANES):
-            miss = simd.distance(simd.load(now, (TOP + y, LEFT + x), LANES), _moved(known, y, x, -down, -across))
-            miss = simd.select(within(x, 0, width - rim), simd.clamp(miss, _NOISE, _OUTLIER), _NOISE)
-            total += simd.sad(miss, simd.splat(_NOISE, np.uint8, LANES))
+            total += simd.sad(_misses(now, known, y, x, width - rim, down, across), simd.splat(0, np.uint8, LANES))
         count += width - 2 * rim
     return total / max(count, 1)
+
+
+@routine
+def _support(now: Plane, known: Plane, height: int, width: int, rim: int, down: int, across: int) -> float:
+    """The share of pixels that prefer this shift to its opposite, less those that prefer the opposite.
+
+    Both smooth the background's noise alike, which alone would make any shift look better than none.
+    """
+    lead = count = 0
+    for y in range(rim, height - rim, max(height // _SAMPLED_ROWS, 1)):
+        for x in range(rim, width - rim, LANES):
+            this = _misses(now, known, y, x, width - rim, down, across)
+            opposite = _misses(now, known, y, x, width - rim, -down, -across)
+            lead += simd.count(this + _NOISE < opposite) - simd.count(opposite + _NOISE < this)
+        count += width - 2 * rim
+    return lead / max(count, 1)
 
 
 @kernel
@@ -57,7 +78,8 @@ def find_shift(now: Plane, known: Plane, height: int, width: int) -> tuple[int, 
                 mismatch = _mismatch(now, known, height, width, reach + 1, tried[0], tried[1])
                 if mismatch < least:
                     least, (down, across) = mismatch, tried
-    return (down, across) if least < _GAIN * steady else (0, 0)
+    shaken = least < _GAIN * steady and _support(now, known, height, width, reach + 1, down, across) >= _LEAST_SUPPORT
+    return (down, across) if shaken else (0, 0)
 
 
 @kernel

@@ -128,7 +128,7 @@ def _send(address: str, notice: Notice) -> Failure | None:
 
 
 def _failure(log: list[str]) -> Failure:
-    text = "\n".join(line for line in log if not re.search("payload|url:", line, re.IGNORECASE))
+    text = "\n".join(line for line in log if not re.search("[Pp]ayload|URL:", line))
     if found := _STATUS.search(text):
         return answered(int(found[1]))
     if found := _MAIL_REFUSAL.search(text):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from stillwatch_codec.mask import create_mask
+from tests.support.weather import Cloud, Rain, Shake, Snow, Sun
 from tests.support.yard import FORMAT, HEIGHT, WIDTH, film
 
 
@@ -116,3 +117,25 @@ def test_someone_who_fills_the_picture_is_no_change_of_light(speed):
     seen = watch(draw, 5, after=2.1)
     assert not any(each.relit for each in seen)
     assert min(each.overlap for each in seen) > 0.9 and seen[-1].marked > 0.9
+
+
+@pytest.mark.parametrize("weather", [Cloud, Sun, Shake, Rain, Snow])
+def test_weather_is_not_marked_but_a_walker_in_it_is(weather):
+    frames, truths = zip(*film(lambda view: view.walker(8, 50, level=25), 12), strict=True)
+    mask, marked, found = create_mask("adaptive", FORMAT), [], []
+    for frame, truth in zip(weather(seed=2).over(frames, start_s=3), truths, strict=True):
+        mask.update(frame)
+        marks = mask.pixels() > 0
+        marked.append((marks & ~truth).mean())
+        found += [marks[truth].mean()] if truth.any() else []
+    assert np.mean(marked[30:]) < 0.01
+    assert np.mean(found) > 0.75
+
+
+def test_a_shadow_at_a_walker_s_feet_is_left_out():
+    def draw(view):
+        x = round((view.seconds - 1) * 40)
+        view.luma[180:200, max(x - 60, 0) : max(x, 0)] *= 0.6
+        view.walker(1, 40, level=20)
+
+    assert min(each.overlap for each in watch(draw, 6, after=3)) > 0.85

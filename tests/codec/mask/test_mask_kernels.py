@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 
-from stillwatch_codec.mask import background, patches, tiles
+from stillwatch_codec.mask import background, light, patches, rain, shadows, shake, tiles
 from stillwatch_codec.mask.difference import threshold_difference
 from stillwatch_codec.mask.padded import inside, mark_cells, padded_planes
 from stillwatch_codec.mask.regrow import regrow, vote
@@ -132,42 +132,77 @@ def test_learn(random, height, width, rate):
         assert np.array_equal(inside(expected, height, width)[layer, 0, :63], ceiling[0, :63])
 
 
-def test_fit_exposure(random, height, width):
-    known = random.integers(20, 230, (1, height, width))
-    seen = known + known // 20 + random.choice([-1, 0, 1, 1, 20], known.shape) * (width > 1)
-    mask = random.random((height, width)) < 0.1 * (width > 1)
-    fit = (abs(seen - known)[0] <= 14) & ~mask
-    level, change = known[0][fit], (seen - known)[0][fit]
-    slope = np.mean((level - level.mean()) * change) / (level.var() + 100)
-    found = background.fit_exposure(drawn(seen), drawn(known), drawn([mask])[0], height, width)
-    assert found == pytest.approx((slope, change.mean() - slope * level.mean(), change.mean()))
+def test_follow_light_scales_the_background_toward_the_picture(random, height, width):
+    known = random.integers(60, 200, (5, height, width))
+    seen = np.array([known[0] + (known[0] + 8) // 20, *known[1:3]])
+    grid = (-(-height // 8), -(-width // 8))
+    sums, changing = np.zeros((grid[0] + 1, grid[1] + 1, light.SUMS), np.int32), np.zeros(grid, np.uint8)
+    model, expected, (mask,) = drawn(known * 128, np.int16), drawn(known), padded_planes(1, height, width)
+    assert light.follow_light(drawn(known[:3]), mask, model, expected, sums, changing) == 0
+    assert np.array_equal(expected, drawn(known))
+    followed = light.follow_light(drawn(seen), mask, model, expected, sums, changing)
+    assert (followed > 3, changing.all()) == (width > 1, width > 1)
+    assert abs(inside(expected[0], height, width) - seen[0]).max() <= (2 if width > 1 else 10)
 
 
-@pytest.mark.parametrize(("slope", "offset"), [(2000, 300), (-3000, -1500)])
-def test_expose(random, height, width, slope, offset):
+def test_learn_light(random, height, width):
     known, seen = model_and_picture(random, height, width)
-    mask, model, expected = random.random((height, width)) < 0.3, drawn(known * 128, np.int16), drawn(known)
-    background.expose(drawn(seen), drawn([mask])[0], model, expected, slope, offset)
-    new = (known[0] * 128 + (known[0] * 128 * slope + 2**14 >> 15) + offset).clip(0, 255 * 128)
-    helps = abs((new + 64 >> 7) - seen[0]) <= np.maximum(abs(known[0] - seen[0]), 3)
-    wanted = np.where(helps | mask, new, known[0] * 128)
-    assert np.array_equal(inside(model[0], height, width), wanted)
-    assert np.array_equal(inside(expected[0], height, width), wanted + 64 >> 7)
+    mask = random.random((height, width)) < 0.1
+    changing = random.integers(0, 2, (-(-height // 8), -(-width // 8)), np.uint8)
+    model, expected = drawn(known * 128, np.int16), drawn(known)
+    light.learn_light(drawn(seen), drawn([mask])[0], model, expected, changing)
+    clear = ~np.any([mask, *(shifted(mask, *step) for step in CROSS)], 0)
+    learns = clear & (changing.repeat(8, 0).repeat(8, 1)[:height, :width] > 0)
+    wanted = known[:3] + 0.4 * learns * (seen - known[:3])
+    assert abs(inside(model, height, width)[:3] / 128 - wanted).max() < 0.02
+
+
+@pytest.mark.parametrize(("down", "across"), [(0, 0), (8, -16), (-3, 5), (20, 4)])
+def test_shift(random, height, width, down, across):
+    (source, filler), (result,) = random.integers(0, 256, (2, height, width)), padded_planes(1, height, width)
+    shake.shift(drawn([source])[0], down, across, height, width, drawn([filler])[0], result)
+    y, x = (np.mgrid[:height, :width] + np.reshape([down, across], (2, 1, 1)) / 8).astype(np.float32)
+    within = (y >= 0) & (y <= height - 1) & (x >= 0) & (x <= width - 1)
+    moved = np.floor(cv2.remap(source.astype(np.float32), x, y, cv2.INTER_LINEAR) + 0.5)
+    assert np.array_equal(result, drawn([np.where(within, moved, filler)])[0])
+
+
+@pytest.mark.parametrize("raining", [False, True])
+def test_remove_rain(random, height, width, raining):
+    known, seen = model_and_picture(random, height, width)
+    before, past = random.integers(0, 256, (height, width)), random.integers(0, 8, (height, width))
+    planes, (kept, history) = drawn(seen), drawn([before, past])
+    rain.remove_rain(planes, drawn(known), kept, history, raining)
+    bright = seen[0] > known[0] + np.maximum(known[3], 16)
+    dried = np.where(bright & raining, before.clip(known[0], seen[0]), seen[0])
+    assert np.array_equal([planes[0], kept, history], drawn([dried, seen[0], (2 * past + bright) % 8]))
+
+
+def test_find_solid(random, height, width):
+    known, seen = model_and_picture(random, height, width)
+    mask, results = random.random((height, width)) < 0.9, padded_planes(2, height, width)
+    shadows.find_solid(drawn(seen), drawn(known), drawn([mask])[0], *results)
+    gain = (seen[0] + 1) / (known[0] + 1)
+    tint = abs(seen[1:] - 128 - gain * (known[1:3] - 128)).sum(0)
+    solid, strength = inside(results, height, width)
+    sure = abs(tint - 8) > 0.001  # the kernel's numbers have 32 bits
+    assert np.array_equal(solid[sure], (mask & ~((gain > 0.42) & (gain < 1.08) & (tint <= 8)))[sure])
+    assert np.array_equal(strength, (around(mask).sum(0) == 9) * np.minimum(sum(differences(seen, known)), 255))
 
 
 def test_measure_tiles(random, height, width):
     known, seen = model_and_picture(random, height, width)
     mask, now, before = random.random((height, width)) < 0.6, seen[0], known[0]
     facts = np.zeros((-(-height // 8), -(-width // 8), tiles.FACTS), np.int32)
-    tiles.measure_tiles(
-        drawn(seen), drawn(known), drawn([mask])[0], padded_planes(1, height, width)[0], facts, height, width, 40
-    )
+    solid = mask & (now > 100)
+    tiles.measure_tiles(drawn(seen), drawn(known), tuple(drawn([mask, solid, 0 * now])), facts, height, width, 40)
     paired = np.array([mask & shifted(np.ones_like(mask), *step) for step in CROSS])
     border = paired & ~np.array([shifted(mask, *step) for step in CROSS])
     step_now, step_before = (np.array([shifted(plane, *step) - plane for step in CROSS]) for plane in (now, before))
     wanted = {
         tiles.AREA: [mask],
         tiles.CONTRAST: [mask * abs(now - before)],
+        tiles.SOLID: [solid],
         tiles.OUTLINE: border,
         tiles.GAINED: border & (abs(step_now) > 2 * abs(step_before) + 3),
         tiles.LOST: border & (abs(step_before) > 2 * abs(step_now) + 3),
@@ -192,7 +227,9 @@ def plain_fates(facts):
             )
             if still_parts:
                 seamless = edge <= (grain / (2 * size) + 2) * outline
-                absorbed |= patch & (outline**2 >= 4 * size and seamless and lost > max(4 * gained, outline // 5))
+                edgeless = (max(grain / 2 - 2 * size, 0) + edge) * size < 0.6 * contrast * outline and 2 * gained <= lost
+                ghost = seamless and lost > max(4 * gained, outline // 5)
+                absorbed |= patch & (outline**2 >= 4 * size and (ghost or edgeless))
             else:
                 soft = 3 * (change - 2 * outline) * size < contrast * outline
                 stopped = 10 * area[patch & (still_ms >= patches.STOPPED_MS)].sum() >= 9 * size
@@ -202,11 +239,12 @@ def plain_fates(facts):
 
 
 def test_judge(random, height, width):
-    most = [64, 900, 30, 3, 20, 90, 200, 400, 64, 8, 40, 8000, 31_000]
+    most = [64, 900, 30, 3, 20, 90, 200, 400, 64, 8, 40, 64, 8000, 31_000]
     facts = random.integers(0, most, (height, width, tiles.FACTS), np.int32)
-    facts[random.random((height, width)) < 0.7] = 0
-    chosen, visited = np.zeros((2, height, width), np.uint8)
-    found = patches.judge(facts, chosen, visited, np.zeros((chosen.size, 2), np.int32), np.zeros(tiles.FACTS, np.int64))
+    facts[(random.random((height, width)) < 0.7) | (facts[..., tiles.AREA] == 0)] = 0
+    chosen, casts, visited = np.zeros((3, height, width), np.uint8)
+    queue, sums = np.zeros((chosen.size, 2), np.int32), np.zeros(tiles.FACTS, np.int64)
+    found = patches.judge(facts, chosen, casts, visited, queue, sums)
     assert np.array_equal(chosen, plain_fates(facts))
     assert found >= chosen.any()
 

@@ -12,7 +12,7 @@ from stillwatch.cli.main import main
 from stillwatch.config.schema import Objects
 from stillwatch.events import model_download
 from stillwatch.events.model_download import PUBLISHED, downloaded_path
-from stillwatch_client.detect.objects import ModelError
+from stillwatch_client.detect.objects import ModelError, checksum
 from tests.support.alerts import add_rule
 from tests.support.footage import frames_of, model
 from tests.support.ports import free_port
@@ -20,6 +20,11 @@ from tests.support.receivers import HookReceiver
 from tests.support.scenes import scene
 from tests.support.service import Frames, running_service
 from tests.support.waiting import wait_for
+
+
+def published():
+    """The tests' model is another export than the publisher's, so it has another checksum."""
+    return PUBLISHED._replace(size=model().stat().st_size, sha256=checksum(model()))
 
 
 @contextmanager
@@ -37,7 +42,7 @@ def publisher(folder, monkeypatch, content):
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         url = f"http://127.0.0.1:{server.server_port}/model.onnx"
-        monkeypatch.setattr(model_download, "PUBLISHED", PUBLISHED._replace(url=url))
+        monkeypatch.setattr(model_download, "PUBLISHED", published()._replace(url=url))
         try:
             yield requests
         finally:
@@ -54,8 +59,8 @@ def test_it_is_downloaded_only_when_asked_and_a_worker_gets_it_and_lets_it_go(tm
         folder = service.data / "test-spools" / "door" / "model"
         with service.camera("door", list(scene(5, 64, 48))):
             assert (service.http.get("objects/model").json()["sha256"], requests) == (None, [])
-            assert download(service).json()["sha256"] == PUBLISHED.sha256
-            wait_for((copy := folder / f"{PUBLISHED.sha256}.onnx").exists)
+            assert download(service).json()["sha256"] == published().sha256
+            wait_for((copy := folder / f"{published().sha256}.onnx").exists)
             assert (copy.read_bytes(), len(requests)) == (content, 1)
             service.http.delete("objects/model").raise_for_status()
             wait_for(lambda: not copy.exists())
@@ -64,12 +69,12 @@ def test_it_is_downloaded_only_when_asked_and_a_worker_gets_it_and_lets_it_go(tm
 def test_a_running_service_takes_up_what_the_command_downloads(tmp_path, monkeypatch):
     with publisher(tmp_path, monkeypatch, model().read_bytes()), running_service(tmp_path / "data") as service:
         assert main(["model", "download", "--data", str(service.data)]) == 0
-        wait_for(lambda: service.http.get("objects/model").json()["sha256"] == PUBLISHED.sha256)
+        wait_for(lambda: service.http.get("objects/model").json()["sha256"] == published().sha256)
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(None, "answered 404"), (b"<html>", "not the expected file"), (bytes(PUBLISHED.size + 1), "larger than")],
+    [(None, "answered 404"), (b"<html>", "not the expected file"), (bytes(2 * PUBLISHED.size), "larger than")],
     ids=["missing", "another file", "too large"],
 )
 def test_a_wrong_download_is_named_and_not_kept(service, tmp_path, monkeypatch, content, cause):
