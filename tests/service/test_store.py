@@ -1,3 +1,4 @@
+from contextlib import suppress
 import asyncio
 import json
 from pathlib import Path
@@ -8,6 +9,8 @@ from stillwatch.events.writer import DetectorState, EventWriter
 from stillwatch.store import Store
 from stillwatch.store.keys import key
 from stillwatch.store.leases import LeaseLost
+from stillwatch.store.live import LiveBus
+from stillwatch_client.common.tasks import cancel
 from stillwatch_client.common.times import SECOND_US, from_rfc3339, now_us
 from stillwatch_client.detect.detection import Detection
 from stillwatch_codec.errors import StillwatchError
@@ -95,3 +98,23 @@ def test_detections_of_the_same_thing_become_one_event(service, story):
 
     found = [(seconds_of(event["start"]), seconds_of(event["end"])) for event in service.events(camera=story)]
     assert found[::-1] == expected
+
+
+def test_the_live_bus_stops_though_a_command_swallows_its_cancellation(service, monkeypatch):
+    subscribing = asyncio.Event()
+
+    async def subscribe(*_):
+        subscribing.set()
+        with suppress(asyncio.CancelledError):  # as Python 3.11's wait_for does inside redis-py, now and then
+            await asyncio.Event().wait()
+
+    async def stopped():
+        bus = LiveBus(service.state.store.redis)
+        with bus.listening("channel", print):
+            running = asyncio.create_task(bus.run())
+            await subscribing.wait()
+            await asyncio.wait_for(cancel(running), 30)
+        return running.cancelled()
+
+    monkeypatch.setattr("redis.asyncio.client.PubSub.subscribe", subscribe)
+    assert service.call(stopped())

@@ -11,7 +11,7 @@ from redis.asyncio.client import PubSub
 from redis.exceptions import RedisError
 
 from stillwatch.store.keys import key
-from stillwatch_client.common.tasks import wait_for_event
+from stillwatch_client.common.tasks import race, wait_for_event
 
 log = logging.getLogger(__name__)
 
@@ -69,13 +69,12 @@ class LiveBus:
     async def run(self) -> None:
         while True:
             try:
-                async with self._redis.pubsub() as pubsub, asyncio.TaskGroup() as tasks:
+                async with self._redis.pubsub() as pubsub:
                     await pubsub.connect()  # type: ignore[no-untyped-call]
                     self._changed = set(self._listeners)
-                    tasks.create_task(self._subscribe(pubsub))
-                    tasks.create_task(self._receive(pubsub))
-            except* (RedisError, OSError) as errors:
-                log.debug("live view waits for Redis: %s", errors.exceptions[0])
+                    await race(self._subscribe(pubsub), self._receive(pubsub))
+            except (RedisError, OSError) as error:
+                log.debug("live view waits for Redis: %s", error)
             await asyncio.sleep(_RECONNECT_S)
 
     def _change(self, channel: str) -> None:
