@@ -124,8 +124,8 @@ def _caught_up(service: Any, time_us: int) -> bool:
     """Both tracks are recorded past that time, and the spool holds only their running chains."""
     for track in ("coded", "original"):
         chains = {path.name.partition("-")[0] for path in (service.data.parent / "spool").glob(f"*.{track}")}
-        at = {"at": to_rfc3339(time_us), "step": 1, "track": track}
-        if len(chains) > 1 or not service.http.get(f"cameras/{CAMERA}/frame.jpg", params=at).is_success:
+        after = {"start": to_rfc3339(time_us), "end": to_rfc3339(now_us()), "track": track}
+        if len(chains) > 1 or not service.http.get(f"cameras/{CAMERA}/export.stw", params=after).is_success:
             return False
     return not any((service.data.parent / "spool").glob("*.packets"))
 

@@ -155,7 +155,7 @@ def test_the_recorded_connections_are_answered_and_archived(service, tmp_path):
     lost = [[datetime.fromisoformat(gap[end]) for end in ("start", "end")] for gap in gaps if gap["reason"] == "spool"]
     assert lost == [[instant(GAP["start_us"]), instant(GAP["end_us"])]]
     walk, first_live = (
-        service.events(camera="gate", kind="motion")[-1],
+        service.events(camera="gate", kind="motion")[0],
         wire.lane(wire.recorded("worker"), wire.LIVE)[0],
     )
     assert timedelta(0) < datetime.fromisoformat(walk["start"]) - instant(first_live["chain"]) < timedelta(seconds=2)

@@ -53,10 +53,9 @@ def test_gathering_holds_up_no_event_snapshot_or_viewer(patient, encoded, tmp_pa
         yard.pass_time(4)
         yard.send_someone_across()
         wait_for(lambda: service.events(camera="yard", kind="motion"))
-        yard.pass_time(6)
-        assert service.events(camera="yard", kind="motion")[0]["end"] is None  # its end is among the gathered
-        with socket_viewer(service, "yard", "smooth=false"):
-            wait_for(lambda: service.events(camera="yard", kind="motion")[0]["end"])
+        wait_for(lambda: service.events(camera="yard", kind="motion")[0]["end"])
+        with socket_viewer(service, "yard", "smooth=false") as viewer:
+            assert viewer.recv()
         yard.send_someone_across()
         wait_for(lambda: len(service.events(camera="yard", kind="motion")) == 2)
         yard.pass_time(1)

@@ -1,6 +1,6 @@
-from contextlib import suppress
 import asyncio
 import json
+from contextlib import suppress
 from pathlib import Path
 
 import pytest

@@ -44,6 +44,13 @@ class Camera(Reply):
     sub_source: str | None = None
     originals: str = "off"
     sound: bool = False
+    fetch_events: bool = False
+    retention: dict[str, Any] = {}
+    tracks: list[str] = []
+    video_codec: str | None = None
+    sound_codec: str | None = None
+    originals_now: str = "off"
+    originals_note: str | None = None
 
 
 class LabelledBox(Reply):

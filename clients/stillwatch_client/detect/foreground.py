@@ -15,6 +15,7 @@ _LEAST_SPECK = 3  # cells
 _WEATHER_US = 3_000_000
 _NEW_SCENE_SHARE = 0.15  # of the picture is unusual though the mask lets it be: the light is another
 _STIR = 5  # the change in a pixel's detail from one look to the next that is more than noise
+_STIR_LEVELS = 4  # and in its luma, since detail magnifies the noise in the dark
 _PLAIN_CHANGE = 12  # levels
 _DAZZLE = 80  # levels by which a lamp is brighter than what was there
 _SOFT = 0.5  # the steepest step between two pixels of a blur, as a share of its whole contrast
@@ -72,6 +73,7 @@ class Foreground:
         place = window(box, self._unusual.shape)
         thing = self._unusual[place]
         stirred = cv2.absdiff(self._now.detail[place], self._before.detail[place]) > _STIR
+        stirred &= cv2.absdiff(self._now.luma[place], self._before.luma[place]) > _STIR_LEVELS
         return int(np.count_nonzero(thing[stirred])) / max(cv2.countNonZero(thing), 1)
 
     def is_marked(self, box: Box) -> bool:

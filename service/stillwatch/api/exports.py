@@ -16,6 +16,7 @@ from stillwatch.archive.export import Mp4Exporter, NothingRecorded, OutputBuffer
 from stillwatch.archive.playback import Playback
 from stillwatch.archive.timeline import Run
 from stillwatch_client.common.times import to_rfc3339
+from stillwatch_client.common.tracks import RecordedTrack
 from stillwatch_client.media.movie import MovieOptions
 from stillwatch_client.recording.store import stamp
 
@@ -26,6 +27,7 @@ _MEDIA_TYPES = {"mp4": "video/mp4", "stw": "application/octet-stream"}
 
 Fps = Annotated[float | None, Query(ge=0.01, le=1000, description="Leave out frames, down to this many a second")]
 Codecs = Annotated[str, Query(max_length=64, description="Those that the player takes: h264, hevc")]
+OneTrack = Annotated[RecordedTrack | None, Query(description="Only this one, and not the better at each time")]
 Copy = Annotated[bool, Query(description="The camera's own packets and sound, not coded again")]
 
 
@@ -64,16 +66,25 @@ async def play_mp4(
 
 
 @router.get("/export.stw", **gives("application/octet-stream"))
-async def export_stw(name: RecordedCamera, playback: PlaybackDep, start: Instant, end: Instant) -> Response:
+async def export_stw(
+    name: RecordedCamera, playback: PlaybackDep, start: Instant, end: Instant, track: OneTrack = None
+) -> Response:
     """The frames from `start` to `end`, exactly as the camera's worker sent them."""
-    runs, output = await _runs(playback, name, start, end), OutputBuffer()
+    runs, output = await _runs(playback, name, start, end, track=track), OutputBuffer()
     steps = exporting(playback, name, runs, StwExporter(output.write))
     return await _download(playback, name, start, "stw", streamed(steps, output))
 
 
-async def _runs(playback: Playback, name: str, start_us: int, end_us: int, only_originals: bool = False) -> list[Run]:
+async def _runs(
+    playback: Playback,
+    name: str,
+    start_us: int,
+    end_us: int,
+    only_originals: bool = False,
+    track: RecordedTrack | None = None,
+) -> list[Run]:
     check_order(start_us, end_us)
-    runs = await playback.runs(name, start_us, end_us)
+    runs = await playback.runs(name, start_us, end_us, track)
     if not runs:
         raise _nothing(name)
     if only_originals and not (runs := [run for run in runs if run.mode == "original"]):

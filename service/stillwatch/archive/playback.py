@@ -65,9 +65,10 @@ class Playback:
         stores = (self._catalogue.store(camera, track) for track in RECORDED_TRACKS)
         return {store.track: await self._catalogue.around(store, start_us, end_us) for store in stores}
 
-    async def runs(self, camera: str, start_us: int, end_us: int) -> list[Run]:
-        """What there is to play of the span, cut to it."""
-        found = await self.work(partial(_best, await self.segments(camera, start_us, end_us)))
+    async def runs(self, camera: str, start_us: int, end_us: int, track: RecordedTrack | None = None) -> list[Run]:
+        """What there is to play of the span, cut to it. Without a `track`, the better one at each time."""
+        tracks = await self.segments(camera, start_us, end_us)
+        found = await self.work(partial(_best, {track: tracks[track]} if track else tracks))
         return [run.within(start_us, end_us) for run in found if run.start_us <= end_us and start_us <= run.end_us]
 
     async def key_frames(self, camera: str, runs: list[Run]) -> list[OriginalFrame]:

@@ -222,12 +222,13 @@ def plain_fates(facts):
         members = (area > 0) & (still_ms >= still_parts * patches.GHOST_MS)
         count, labels = cv2.connectedComponents(members.astype(np.uint8))
         for patch in (labels == label for label in range(1, count)):
-            size, contrast, outline, gained, lost, edge, change, grain, relit, replaced, swayed, *_ = facts[patch].sum(
-                0
-            )
+            sums = facts[patch].sum(0)
+            size, contrast, outline, gained, lost, edge, change, grain, relit, replaced, swayed, *_ = sums
             if still_parts:
                 seamless = edge <= (grain / (2 * size) + 2) * outline
-                edgeless = (max(grain / 2 - 2 * size, 0) + edge) * size < 0.6 * contrast * outline and 2 * gained <= lost
+                edgeless = (
+                    max(grain / 2 - 2 * size, 0) + edge
+                ) * size < 0.6 * contrast * outline and 2 * gained <= lost
                 ghost = seamless and lost > max(4 * gained, outline // 5)
                 absorbed |= patch & (outline**2 >= 4 * size and (ghost or edgeless))
             else:

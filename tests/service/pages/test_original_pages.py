@@ -37,6 +37,7 @@ def shown(page, expression):
 
 
 def test_the_page_plays_own_packets_and_then_their_sound(page, service):
+    service.http.post("cameras", json={"name": "other"}).raise_for_status()  # a lone camera's tile is a large one
     with live_camera(service, "door", original=MAIN, sub=SUB, lead_s=1.0):
         open_page(page, service, smooth=True)
         wait_playing(page.locator('[data-camera="door"]'), "WebSocket")
