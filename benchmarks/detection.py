@@ -5,6 +5,7 @@ import itertools
 import statistics
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from stillwatch_client.detect.detection import Box
 from stillwatch_client.detect.detector import Detector, warm_up
 from stillwatch_client.detect.rules import Rules
 from stillwatch_client.media import VideoReader
+from stillwatch_client.media.errors import VideoFileError
 from stillwatch_codec.coder import Motion
 from stillwatch_codec.frame import Frame
 from stillwatch_codec.mask import create_mask
@@ -192,7 +194,7 @@ def _with_motion(frames: Iterable[Frame]) -> Iterator[tuple[Frame, Motion]]:
 
 
 def _decoded(name: str) -> Iterator[tuple[Frame, Motion]]:
-    with VideoReader(clips.find(name)) as reader:
+    with VideoReader(clips.find(name)) as reader, suppress(VideoFileError):  # sd_card.264 breaks off
         yield from _with_motion(frame.copy() for frame in reader)
 
 

@@ -55,7 +55,7 @@ def test_gathering_holds_up_no_event_snapshot_or_viewer(patient, encoded, tmp_pa
         wait_for(lambda: service.events(camera="yard", kind="motion"))
         wait_for(lambda: service.events(camera="yard", kind="motion")[0]["end"])
         with socket_viewer(service, "yard", "smooth=false") as viewer:
-            assert viewer.recv()
+            viewer.read_frames(2)
         yard.send_someone_across()
         wait_for(lambda: len(service.events(camera="yard", kind="motion")) == 2)
         yard.pass_time(1)

@@ -14,13 +14,14 @@ from stillwatch_client.detect.objects import Crop
 from stillwatch_client.detect.tracks import Track
 from stillwatch_codec.frame import Format, Frame
 
-RUNS_FOR_AN_EVENT = 7  # with those on the faint movement that led up to it
-_RUNS_KEPT_FOR_NAMING = 2  # of those, which are spent neither on faint movement nor on a better thumbnail
+RUNS_FOR_AN_EVENT = 10  # with those on the faint movement that led up to it
+_FREE_RUNS = 5  # of those; the rest are spent neither on faint movement nor on a better thumbnail
+_LATE_WAIT_US = 1_500_000  # between the rest, so that some are left for when the thing has come closer
 _FAINT_RUNS, _FAINT_RUN_US = 4, 10_000_000  # outside events: this many at once, and then one in so long
 _FIRST_WAIT_US, _WAIT_FACTOR = 350_000, 2.0  # between runs that find nothing
 _CUT_PATIENCE = 2  # times as long for a thing that is not yet all in the picture
 _BETTER_VIEW, _BETTER_VIEW_US = 1.5, 750_000
-_LEAST_SIDES = (256, 176, 416)  # of a crop, in pixels; a thing that is missed at one scale may be found at the next
+_LEAST_SIDES = (256, 416, 176)  # of a crop, in pixels; a thing that is missed at one scale may be found at the next
 _CROP_IN_SIZES = 2
 _AGREED_SCORE = {"person": 0.8, "vehicle": 0.8, "bicycle": 0.9, "animal": 1.4}  # the sum over two frames or more
 _TALLEST_ANIMAL = 1.5  # times its width
@@ -67,7 +68,7 @@ class Labels:
         self._labeller = labeller
         self._notes: WeakKeyDictionary[Track, _Notes] = WeakKeyDictionary()
         self._question: _Question | None = None
-        self._runs = 0
+        self._runs = self._asked_us = 0
         self._faint_runs, self._time_us = float(_FAINT_RUNS), 0
         self._stretch_lead = 0  # how many more answers found something in a stretched crop than in a plain one
 
@@ -105,7 +106,7 @@ class Labels:
         boxes = {each: grid.box(each.blob) for each in tracks}
         self._question = _Question(answer, time_us, crop, cells, boxes, track)
         notes.asked_us, notes.worth = time_us, max(notes.worth, view_worth(boxes[track]))
-        self._runs += busy
+        self._runs, self._asked_us = self._runs + busy, time_us
         notes.early_runs += not busy
         self._faint_runs -= not track.counts
 
@@ -141,7 +142,7 @@ class Labels:
         notes = self._of(track)
         waited_us = None if notes.asked_us is None else track.seen_us - notes.asked_us
         better = view_worth(grid.box(track.blob)) > _BETTER_VIEW * notes.worth and (waited_us or 0) >= _BETTER_VIEW_US
-        spare = self._runs + notes.early_runs < RUNS_FOR_AN_EVENT - _RUNS_KEPT_FOR_NAMING
+        spare = self._runs + notes.early_runs < _FREE_RUNS
         if self._runs >= RUNS_FOR_AN_EVENT:
             return False
         if not track.counts and not (spare and self._faint_runs >= 1 and not track.labels and track.is_faint):
@@ -150,6 +151,8 @@ class Labels:
             return True
         if track.labels:
             return spare and not track.is_part and (better or waited_us is None)
+        if not spare and abs(track.seen_us - self._asked_us) < _LATE_WAIT_US:
+            return False
         patience = 1 if is_whole(grid.box(track.blob)) else _CUT_PATIENCE
         return waited_us is None or bool(
             waited_us >= patience * _FIRST_WAIT_US * _WAIT_FACTOR ** (min(notes.misses, 8) - 1)
@@ -167,7 +170,7 @@ class Labels:
         stretch = min(max(_WIDESCREEN * format.height / format.width, 0.5), 2)
         if 1 / _ODD_SHAPE < stretch < _ODD_SHAPE:
             return 1
-        return stretch if (self._stretch_lead >= 0) == (misses % 3 != 2) else 1
+        return stretch if (self._stretch_lead >= 0) == (misses % 4 != 3) else 1
 
 
 def _around(box: Box, format: Format, aspect: float, least_side: int) -> Box:
