@@ -28,6 +28,7 @@ _TALLEST_ANIMAL = 1.5  # times its width
 _LEAST_COVER = {"person": 0.1, "animal": 0.25, "vehicle": 0.3, "bicycle": 0.2}  # the share of its box that moves
 _PARKABLE = ("vehicle", "bicycle")
 _LEAST_SHIFT = 0.06  # of its size, by which two sides of a box must move to show that it is not parked
+_MOST_GROWTH = 1.5  # between those two boxes
 _MOST_PROMISES = 3  # answers that are followed up at once
 _MOST_LEAD = 5
 _WIDESCREEN, _ODD_SHAPE = 16 / 9, 1.4
@@ -222,8 +223,9 @@ def _shared(first: Box, second: Box) -> float:
 
 
 def _has_moved(old: Box, new: Box) -> bool:
-    """Someone who passes in front of a parked car moves one side of its box at most."""
-    return any(
+    """Someone who passes in front of a parked car moves one side of its box at most, or leaves only a part to find."""
+    alike = all(max(old[side], new[side]) <= _MOST_GROWTH * min(old[side], new[side]) for side in (2, 3))
+    return alike and any(
         min(abs(new[axis] - old[axis]), abs(new[axis] + new[axis + 2] - old[axis] - old[axis + 2]))
         >= _LEAST_SHIFT * old[axis + 2]
         for axis in (0, 1)

@@ -216,7 +216,7 @@ class Tracks:
         self._looks += 1
         elapsed_us, looked_us, self._looked_us = min(time_us - self._looked_us, _LOST_US), self._looked_us, time_us
         self._tracks = [track for track in self._tracks if not self._is_lost(track, time_us, looked_us)]
-        families = self._families(blobs)
+        families = self._families(blobs, looked_us)
         sightings = [self._sighting(blob, time_us, in_colour) for blob in blobs]
         current = _heirs(sightings, families)
         for track, sighting, parents in zip(current, sightings, families, strict=True):
@@ -278,7 +278,7 @@ class Tracks:
 
     def _is_faint(self, track: Track) -> bool:
         came = any(each.stirred >= _STIRRED_SHARE for each in track.sightings)
-        if not (came and track.is_steady and track.blob.height >= _LEAST_FAINT_HEIGHT):
+        if not (came and track.changes and track.is_steady and track.blob.height >= _LEAST_FAINT_HEIGHT):
             return False
         return not (self._foreground.is_young or self._is_airborne(track) or self._is_light(track))
 
@@ -293,17 +293,24 @@ class Tracks:
         near_start = track.distance * self._eagerness < _LAMP_TRAVEL * self._grid.width
         return (speck and near_start and track.dazzles) or self._foreground.is_relit(box)
 
-    def _families(self, blobs: list[Blob]) -> list[list[Track]]:
+    def _families(self, blobs: list[Blob], looked_us: int) -> list[list[Track]]:
         """For each blob the tracks that it overlaps, the likeliest first; or else one that it may have come from."""
-        scores = [[(score, track) for track in self._tracks if (score := _likeness(track, blob))] for blob in blobs]
+        scores = [self._likely_tracks(blob, looked_us) for blob in blobs]
         taken = {track for scored in scores for score, track in scored if score > 1}
         families = []
         for blob, scored in zip(blobs, scores, strict=True):
-            scored.sort(key=lambda pair: -pair[0])
             inside = is_whole(self._grid.box(blob))
             near = [track for _, track in scored if track not in taken or (inside and 2 * blob.area < track.blob.area)]
             families.append([track for score, track in scored if score > 1] or near[:1])
         return families
+
+    def _likely_tracks(self, blob: Blob, looked_us: int) -> list[tuple[float, Track]]:
+        """What vanished in the middle of the picture does not come back at its edge: that is someone new."""
+        tracks = self._tracks
+        if not is_whole(self._grid.box(blob)):
+            tracks = [each for each in tracks if each.seen_us == looked_us or not is_whole(self._grid.box(each.blob))]
+        scored = [(score, track) for track in tracks if (score := _likeness(track, blob))]
+        return sorted(scored, key=lambda pair: -pair[0])
 
     def _fade(self, time_us: int) -> None:
         if abs(elapsed_us := time_us - self._faded_us) >= 1_000_000:

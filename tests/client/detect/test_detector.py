@@ -202,7 +202,7 @@ def test_it_carries_on_through_any_size_missing_cells_and_time_that_steps_back()
     [("night.hevc", 110, []), ("waving_trees.mkv", 287, [60.5]), ("room.mp4", 520, [6.0, 22.7, 50.2])],
 )
 def test_real_clips_raise_motion_within_a_second_of_each_entry_and_not_before(name, frames, entries_s):
-    """The entries are model-labelled. The masks benchmark has the whole clips."""
+    """The entries are model-labelled. The detection benchmark has the whole clips."""
     with VideoReader(clip(name)) as reader:
         started = [(told_s, step) for told_s, step in steps_of(islice(reader, frames)) if step.change == "started"]
     motions = [(step.start_us / 1e6, told_s) for told_s, step in started if step.kind == "motion"]

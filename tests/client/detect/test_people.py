@@ -56,3 +56,8 @@ def test_weather_raises_nothing_and_hides_no_walker(weather):
     frames = (frame for frame, _ in film(lambda view: view.walker(14, speed=50), 18, 10))
     for watcher in watched(WEATHER[weather](seed=5).over(frames, start_s=4)):
         assert 14 <= watcher.events[0].raised_s <= 17
+
+
+def test_someone_who_comes_just_after_another_has_left_gets_an_event_of_his_own():
+    plain, _ = watched(frames_of("room.mp4", 0, 127))
+    assert 123.4 < plain.events[-1].raised_s < 125
