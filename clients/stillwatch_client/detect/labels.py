@@ -16,12 +16,17 @@ from stillwatch_codec.frame import Format, Frame
 
 RUNS_FOR_AN_EVENT = 10  # with those on the faint movement that led up to it
 _FREE_RUNS = 5  # of those; the rest are spent neither on faint movement nor on a better thumbnail
-_LATE_WAIT_US = 1_500_000  # between the rest, so that some are left for when the thing has come closer
+_LATE_WAIT_US = 1_000_000  # between the rest, so that some are left for when the thing has come closer
 _FAINT_RUNS, _FAINT_RUN_US = 4, 10_000_000  # outside events: this many at once, and then one in so long
-_FIRST_WAIT_US, _WAIT_FACTOR = 350_000, 2.0  # between runs that find nothing
+_FIRST_WAIT_US, _WAIT_FACTOR = 350_000, 1.4  # between runs that find nothing
 _CUT_PATIENCE = 2  # times as long for a thing that is not yet all in the picture
 _BETTER_VIEW, _BETTER_VIEW_US = 1.5, 750_000
-_LEAST_SIDES = (256, 416, 176)  # of a crop, in pixels; a thing that is missed at one scale may be found at the next
+_LEAST_SIDES = (
+    256,
+    128,
+    416,
+    176,
+)  # of a crop, in pixels; what is missed at one scale may be found at the next
 _CROP_IN_SIZES = 2
 _AGREED_SCORE = {"person": 0.8, "vehicle": 0.8, "bicycle": 0.9, "animal": 1.4}  # the sum over two frames or more
 _TALLEST_ANIMAL = 1.5  # times its width
@@ -171,7 +176,7 @@ class Labels:
         stretch = min(max(_WIDESCREEN * format.height / format.width, 0.5), 2)
         if 1 / _ODD_SHAPE < stretch < _ODD_SHAPE:
             return 1
-        return stretch if (self._stretch_lead >= 0) == (misses % 4 != 3) else 1
+        return stretch if (self._stretch_lead >= 0) == (misses % 5 != 3) else 1
 
 
 def _around(box: Box, format: Format, aspect: float, least_side: int) -> Box:

@@ -50,7 +50,7 @@ def _is_ghost(sums: NDArray[np.int64]) -> bool:
 def _is_edgeless(sums: NDArray[np.int64]) -> bool:
     """A thing's outline is a step as high as its contrast. Where the picture lacks that, the background is wrong."""
     steps = max(sums[GRAIN] / 2 - _EDGE_NOISE * sums[AREA], 0) + sums[EDGE_NOW]
-    long_enough = sums[OUTLINE] * sums[OUTLINE] >= 4 * sums[AREA]
+    long_enough = sums[OUTLINE] * sums[OUTLINE] >= 8 * sums[AREA]
     faint = steps * sums[AREA] < _LEAST_STEP * sums[CONTRAST] * sums[OUTLINE]
     return bool(long_enough and faint and 2 * sums[GAINED] <= sums[LOST])
 

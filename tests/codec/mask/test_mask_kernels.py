@@ -230,7 +230,7 @@ def plain_fates(facts):
                     max(grain / 2 - 2 * size, 0) + edge
                 ) * size < 0.6 * contrast * outline and 2 * gained <= lost
                 ghost = seamless and lost > max(4 * gained, outline // 5)
-                absorbed |= patch & (outline**2 >= 4 * size and (ghost or edgeless))
+                absorbed |= patch & ((outline**2 >= 4 * size and ghost) or (outline**2 >= 8 * size and edgeless))
             else:
                 soft = 3 * (change - 2 * outline) * size < contrast * outline
                 stopped = 10 * area[patch & (still_ms >= patches.STOPPED_MS)].sum() >= 9 * size
