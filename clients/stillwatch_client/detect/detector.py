@@ -28,6 +28,7 @@ _CALM_SHARE = 0.25  # while less of the picture moves, the view may be learnt
 
 class Detector:
     def __init__(self, rules: Rules, labeller: Labeller | None = None) -> None:
+        cv2.setNumThreads(0)  # the pictures are tiny, and OpenCV's pool spins between them
         self._rules = rules
         self._view: tuple[Grid, Tracks] | None = None
         self._foreground: Foreground | None = None

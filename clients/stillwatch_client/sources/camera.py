@@ -13,6 +13,7 @@ from stillwatch_codec.frame import Frame
 SILENCE_S = 7.0
 _PATIENCE = 4  # how many times as long a camera may send data but no whole picture, as before its first key frame
 _POLL_S = 0.05
+ALIVE_PARTS = 8  # of the silence: the reader gives a sign of life this often, and it is looked for as often
 
 
 class CameraSource(Source):
@@ -22,6 +23,12 @@ class CameraSource(Source):
         super().__init__(label)
         self._silence_s = silence_s
         self._reader: threading.Thread | None = None
+        self._handed = queue.Queue[Frame | Exception | None]()
+
+    def stop(self) -> None:
+        super().stop()
+        with suppress(queue.Full):
+            self._handed.put_nowait(None)
 
     @abstractmethod
     def _capture(self) -> Generator[Frame | None, None, None]:
@@ -34,7 +41,7 @@ class CameraSource(Source):
         self._await_last_reader()
         if self._stopped.is_set():
             return
-        handed: queue.Queue[Frame | Exception | None] = queue.Queue(2)
+        handed = self._handed = queue.Queue[Frame | Exception | None](2)
         abandoned = threading.Event()
         self._reader = threading.Thread(target=self._pump, args=(handed, abandoned), name="camera", daemon=True)
         self._reader.start()
@@ -54,7 +61,7 @@ class CameraSource(Source):
         began = heard = time.monotonic()
         while not self._stopped.is_set():
             try:
-                item = handed.get(timeout=_POLL_S)
+                item = handed.get(timeout=self._silence_s / ALIVE_PARTS)
             except queue.Empty:
                 if time.monotonic() - heard > self._silence_s:
                     raise self._trouble(f"the camera has sent nothing for {self._silence_s:g} s") from None

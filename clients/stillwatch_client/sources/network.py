@@ -9,7 +9,7 @@ import av
 from av.container import InputContainer
 
 from stillwatch_client.sources.address import CameraUrl
-from stillwatch_client.sources.camera import SILENCE_S, CameraSource
+from stillwatch_client.sources.camera import ALIVE_PARTS, SILENCE_S, CameraSource
 from stillwatch_client.sources.decoding import LiveDecoder, watch_losses
 from stillwatch_client.sources.packetiser import Packetiser, has_originals
 from stillwatch_codec.frame import Frame
@@ -17,7 +17,6 @@ from stillwatch_codec.frame import Frame
 SCHEMES = ("rtsp", "rtsps", "http", "https")
 
 _LONGEST_RTSP_LOGIN = 127  # FFmpeg cuts off the rest, and the camera then blames the password
-_ALIVE_S = 0.25  # telling the watching thread of every packet would cost more than reading it
 _STILLS = ("image2", "jpeg_pipe", "png_pipe")
 _CLOSED = "the camera closed the connection"
 _CAUSES: dict[type[av.FFmpegError], str] = {
@@ -126,7 +125,7 @@ class NetworkSource(CameraSource):
                 self.bytes_received += packet.size
                 is_video = packet.stream is packetiser.streams[0]
                 self._give_originals(packetiser.take(packet, is_video and lost()))
-                if is_video and time.monotonic() - alive_s > _ALIVE_S:
+                if is_video and time.monotonic() - alive_s > self._silence_s / ALIVE_PARTS:
                     alive_s = time.monotonic()
                     yield None
 

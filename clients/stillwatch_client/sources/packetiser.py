@@ -45,6 +45,8 @@ class Packetiser:
             if not self._sound_format and (format := _sound_format(stream)):
                 self._sound_format = format
                 self.streams.append(stream)
+        # Fractions would cost more than all else that is done to a packet of sound.
+        self._time_bases = {each.index: (each.time_base or 1).as_integer_ratio() for each in self.streams}
         extradata = video.codec_context.extradata or b""
         has_lengths = extradata.startswith(b"\1")  # as in MP4, in place of start codes
         self._filter = av.BitStreamFilterContext(f"{self._codec}_mp4toannexb", video) if has_lengths else None
@@ -60,7 +62,8 @@ class Packetiser:
         """The frames that it completes, each with whether packets were lost near it."""
         if not packet.size:
             return
-        stamp_us = None if packet.pts is None else int(packet.pts * packet.time_base * 1_000_000) + shift_us
+        (tick, second), stamp = self._time_bases[packet.stream_index], packet.pts
+        stamp_us = None if stamp is None else stamp * tick * 1_000_000 // second + shift_us
         key, damaged = packet.is_keyframe if packet.stream is self._video else None, damaged or packet.is_corrupt
         parts = self._filter.filter(packet) if self._filter and key is not None else [packet]
         waiting = [_Demuxed(stamp_us, now_us(), b"".join(map(bytes, parts)), key, damaged)]

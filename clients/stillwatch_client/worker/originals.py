@@ -11,7 +11,7 @@ from stillwatch_client.worker.tracks import TrackWriter, Uplink
 from stillwatch_codec.bitstream.packet import Header
 from stillwatch_codec.frame import Plane
 
-_HOLD_S = 0.3  # while nobody watches: a message costs both ends more than the frames in it do
+_GATHER_S = 0.3  # while nobody watches: a message costs both ends more than the frames in it do
 _HELD_STEP_US = 250_000  # slower frames go at once, since it is the next one that ends the wait
 _RING_CHAIN_US = 4 * SECOND_US  # a fetch is rounded out to whole chains
 _DEFERRED_CHAIN_US = 10 * SECOND_US  # the backlog takes only finished chains
@@ -56,7 +56,7 @@ class OriginalTrack:
             self._ring.append(header.time_us, packet, starts)
             return
         is_awaited = header.step_us > _HELD_STEP_US or (connection and "original" in connection.demand)
-        self._writer.append(header.time_us, packet, starts, 0 if is_awaited or starts else _HOLD_S)
+        self._writer.append(header.time_us, packet, starts, gather_s=0 if is_awaited or starts else _GATHER_S)
 
     def _is_due(self, time_us: int) -> bool:
         if self._header is None:

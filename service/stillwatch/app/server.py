@@ -8,7 +8,6 @@ from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from functools import partial
 
-import cv2
 import uvicorn
 
 from stillwatch.app.http_limits import RequestTimeoutProtocol, allow_open_files
@@ -37,7 +36,6 @@ async def serving(
     """`pool` is one that the caller has started early."""
     _check_certificate(config.tls)
     allow_open_files(config.limits.connections)
-    cv2.setNumThreads(0)  # the detector's pictures are tiny, and OpenCV's pool spins between them
     with _listen(config.host, config.port) as listener:
         config.data.mkdir(mode=0o700, parents=True, exist_ok=True)
         async with open_store(config) as store, AsyncExitStack() as stack:
