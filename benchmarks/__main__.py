@@ -27,6 +27,7 @@ BENCHMARKS: dict[str, str] = {
     "failover": "how soon a camera moves when its replica is killed or hangs",
     "masks": "the masks' accuracy beside OpenCV's, and their speed",
     "detection": "people and vehicles caught, false events in weather, labels, and the detector's cost",
+    "alerts": "from a person's entry to the alert at a receiver",
     "interpolation": "dropped frames rebuilt, beside minterpolate and DIS flow",
     "seeking": "seeking in the archive, and the checkpoints' share of it",
     "durability": "what the archive loses to kills and an outage",
