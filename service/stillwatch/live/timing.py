@@ -68,7 +68,8 @@ class CameraTiming:
     def _place(self, camera_us: int) -> int:
         assert self._resumed
         since_us = camera_us - self._resumed[0]
-        return self._resumed[1] + (since_us if since_us >= 0 else since_us // _SQUEEZE)
+        # Toward zero: a browser drops a frame before time 0, and with it the rest of its group.
+        return self._resumed[1] + (since_us if since_us >= 0 else -(-since_us // _SQUEEZE))
 
     def _sound_fragment(self) -> bytes:
         if not (self._converter and self._resumed):

@@ -1,6 +1,7 @@
 """Live view of a camera that sends its own packets."""
 
 import io
+import struct
 import threading
 from itertools import pairwise
 
@@ -8,11 +9,13 @@ import av
 import numpy as np
 import pytest
 
+from stillwatch.live.timing import CameraTiming
 from stillwatch_client.media.original_decoder import OriginalDecoder
 from tests.support.clips import Clip, beep_starts, decoded_frames, frame_number, is_flash
 from tests.support.ip_camera import IpCamera
 from tests.support.live import first_jpegs, socket_viewer, wait_unwatched
 from tests.support.live_camera import BOX, live_camera
+from tests.support.originals import original_frames
 from tests.support.waiting import wait_for
 from tests.support.whep import new_player
 
@@ -140,3 +143,11 @@ def test_nothing_is_decoded_until_a_snapshot_is_asked_for(service, monkeypatch):
         with av.open(io.BytesIO(service.http.get("cameras/unwatched/snapshot.png").content)) as file:
             assert 15 <= frame_number(next(file.decode())) <= camera.number_now()
         assert decoded
+
+
+@pytest.mark.parametrize("joined_at", range(1, 30, 4))
+def test_a_joiner_s_key_frame_is_never_before_time_0_where_a_browser_would_drop_it(joined_at):
+    group = original_frames(SUB.path, 0)[: joined_at + 1]
+    movie = b"".join(CameraTiming(None).fragments(group))
+    (shown_us,) = struct.unpack_from(">i", movie, movie.index(b"trun") + 28)  # FFmpeg would shift it, and hide that
+    assert shown_us == 0
