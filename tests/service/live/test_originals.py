@@ -147,7 +147,8 @@ def test_nothing_is_decoded_until_a_snapshot_is_asked_for(service, monkeypatch):
 
 @pytest.mark.parametrize("joined_at", range(1, 30, 4))
 def test_a_joiner_s_key_frame_is_never_before_time_0_where_a_browser_would_drop_it(joined_at):
-    group = original_frames(SUB.path, 0)[: joined_at + 1]
+    frames = original_frames(SUB.path, 0)[: joined_at + 1]
+    group = [frame._replace(time_us=66_667 * number) for number, frame in enumerate(frames)]
     movie = b"".join(CameraTiming(None).fragments(group))
     (shown_us,) = struct.unpack_from(">i", movie, movie.index(b"trun") + 28)  # FFmpeg would shift it, and hide that
     assert shown_us == 0
