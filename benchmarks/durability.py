@@ -92,7 +92,7 @@ def ordeal(
     spooled = [int(note[1]) for note in notes if note[0] == "spooled" and int(note[1]) <= end_us]
     results = _judge_frames(export, spooled, {int(note[1]): note[2] for note in notes if note[0] == "encoded"})
     results |= _judge_originals(
-        originals, {note[2] for note in notes if note[0] == "original" and int(note[1]) <= end_us}
+        originals, {(int(note[1]), note[2]) for note in notes if note[0] == "original" and int(note[1]) <= end_us}
     )
     results |= _judge_events(events, announced, spooled, first_crossing_us)
     return results | {"verify's status": main(["verify", str(service.data)])}
@@ -146,9 +146,9 @@ def _judge_frames(export: bytes, spooled: list[int], encoded: dict[int, str]) ->
     }
 
 
-def _judge_originals(stored: list[Any], spooled: set[str]) -> dict[str, int]:
-    """A packet holds one of the camera's frames, and the sound that came with it."""
-    packets = Counter(packet_digest(record.packet) for record in stored)
+def _judge_originals(stored: list[Any], spooled: set[tuple[int, str]]) -> dict[str, int]:
+    """A packet holds one of the camera's frames, and the sound that came with it. The clip loops, so bytes recur."""
+    packets = Counter((record.header.time_us, packet_digest(record.packet)) for record in stored)
     sound = Counter(each.time_us for record in stored for each in unpack_original(record.packet, record.header).sound)
     return {
         "originals spooled": len(spooled),
