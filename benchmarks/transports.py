@@ -54,7 +54,7 @@ async def _send(endpoint: Endpoint, seconds: float) -> tuple[float, float, float
 def _serve(pipe: Connection) -> None:
     """The real service, but for an ingest that throws messages away."""
 
-    async def drain(camera: str, link: Link, transport: str) -> None:
+    async def drain(camera: str, link: Link, transport: str, *_more: object) -> None:
         await link.receive()
         began_cpu_s = time.process_time()
         while await link.receive() != _LAST:

@@ -1,3 +1,5 @@
+import asyncio
+
 import pytest
 
 from stillwatch.workers import supervisor
@@ -72,3 +74,13 @@ def test_a_camera_is_tried_added_run_remembered_and_removed(tmp_path, monkeypatc
             service.http.delete("cameras/gate").raise_for_status()
             wait_for(lambda: not service.state.ingest.cameras and not service.state.auth._own_workers)
             assert service.http.get("cameras").json() == {"items": []}
+
+
+def test_a_worker_that_outlives_its_camera_does_not_bring_it_back(tmp_path, monkeypatch, caplog):
+    with running_service(tmp_path) as service:
+        service.http.post("cameras", json={"name": "gone", "source": "demo"}).raise_for_status()
+        service.wait_online("gone")
+        monkeypatch.setattr(supervisor.Supervisor, "_match", lambda *_: asyncio.sleep(0))
+        service.http.delete("cameras/gone").raise_for_status()
+        wait_for(lambda: caplog.text.count("camera gone has been removed") >= 2, 60)  # the second is a new connection
+        assert service.http.get("cameras/gone").status_code == 404

@@ -39,5 +39,5 @@ async def uplink(
     connections: ConnectionsDep,
     ingest: IngestDep,
 ) -> None:
-    session = ingest.serve(name, WebSocketLink(websocket), "websocket")
+    session = ingest.serve(name, WebSocketLink(websocket), "websocket", who.adds_camera)
     await connections.serve(websocket, who, session, reads=True)

@@ -37,6 +37,7 @@ class Principal:
     name: str
     camera: str | None = None  # the only one that a worker may send as
     credential: Credential | None = field(default=None, repr=False)
+    adds_camera: bool = True  # by connecting, if there is none of that name
 
     def may_send(self, camera: str) -> bool:
         return self.role == "admin" or (self.role == "worker" and self.camera == camera)
@@ -77,10 +78,10 @@ class Authority:
         return any([await tokens.remove(token.digest) for token in await tokens.all() if chosen(token)])
 
     @contextmanager
-    def own_worker_token(self, camera: str) -> Iterator[str]:
+    def own_worker_token(self, camera: str, adds_camera: bool) -> Iterator[str]:
         """For a worker that this replica starts. It connects nowhere else, so the token is never stored."""
         secret = new_secret()
-        self._own_workers[digest(secret)] = Principal("worker", camera, camera)
+        self._own_workers[digest(secret)] = Principal("worker", camera, camera, adds_camera=adds_camera)
         try:
             yield secret
         finally:

@@ -52,10 +52,10 @@ class Ingest:
         connection = self.connections.get(camera)
         return await connection.picture() if connection else None
 
-    async def serve(self, camera: str, link: Link, transport: str) -> None:
+    async def serve(self, camera: str, link: Link, transport: str, adds_camera: bool = True) -> None:
         """Speaks the protocol with a worker that may send as `camera`, until the link ends or the worker errs."""
         try:
-            await self._serve(camera, link, transport)
+            await self._serve(camera, link, transport, adds_camera)
         except LinkClosed as error:
             log.info("%s: the worker has gone: %s", camera, error)
         except (StillwatchError, StoreError, OSError) as error:
@@ -67,8 +67,12 @@ class Ingest:
                     while True:  # closing on unread data would reset the connection, and the reason might be lost
                         await link.receive()
 
-    async def _serve(self, camera: str, link: Link, transport: str) -> None:
+    async def _serve(self, camera: str, link: Link, transport: str, adds_camera: bool) -> None:
         hello = await _hello(link)
+        if adds_camera:
+            await self._store.cameras.add(Camera(name=camera), self._limits.cameras)
+        elif not await self._store.cameras.exists(camera):
+            raise ProtocolError(f"camera {camera} has been removed")
         lease = await self._take_over(camera, hello)
         stats = CameraStats(max(each for each in VERSIONS if each in hello.versions), transport, self._limits.fps)
         connection = self.connections[camera] = Connection(
@@ -82,7 +86,6 @@ class Ingest:
             await finish(self._close(camera, connection))
 
     async def _take_over(self, camera: str, hello: Hello) -> Lease:
-        await self._store.cameras.add(Camera(name=camera), self._limits.cameras)
         # A worker often comes back before we have noticed that its old connection is dead.
         while (old := self.connections.get(camera)) and old.lease.holder == hello.worker:
             await old.hand_over()

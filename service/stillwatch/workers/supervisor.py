@@ -138,7 +138,8 @@ class Supervisor:
 
     async def _keep(self, name: str, source: CameraSource) -> None:
         config, waits = self._config, backoff_s(0.5, 30)
-        with self._auth.own_worker_token(name) as token:
+        # A worker outlives its camera's removal by a moment, and must not bring it back.
+        with self._auth.own_worker_token(name, adds_camera=name in config.cameras or name == DEMO) as token:
             endpoint, settings = Endpoint(self._url, name, token), overlay(config.codec, source.codec)
             spool = str(config.data / "spool" / name)
             job = Job(
