@@ -49,7 +49,8 @@ def test_packets_gather_until_a_viewer_a_control_or_a_megabyte_comes(patient, la
 def test_gathering_holds_up_no_event_snapshot_or_viewer(patient, encoded, tmp_path):
     yard = Yard(encoded)
     with running_service(tmp_path / "data") as service, worker(service, "yard", yard, tmp_path / "spool"):
-        service.wait_online("yard")
+        # A key frame that comes in pieces is gathered too, so the camera is online only once a snapshot asks for it.
+        wait_for(lambda: service.http.get("cameras/yard/snapshot.jpg").is_success)
         yard.pass_time(4)
         yard.send_someone_across()
         wait_for(lambda: service.events(camera="yard", kind="motion"))
