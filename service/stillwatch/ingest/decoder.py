@@ -83,13 +83,13 @@ class StreamDecoder(Subscriber):
         began_s = time.thread_time()
         with self._decoding:
             try:
-                if packet.header.key:
-                    self._start(packet.header)
-                self.current.advance(packet.data)
+                state = self._new_state(packet.header) if packet.header.key else self.current
+                state.advance(packet.data)
             except DecodeError:
                 self.header = None
                 raise
-            self.header = packet.header
+            # Only now, since live view reads them from the event loop, and would take an empty state for a lost stream.
+            self.current, self.header = state, packet.header
         self.spent_s = time.thread_time() - began_s
 
     async def close(self, whole: bool, goes_on: bool) -> None:
@@ -110,11 +110,11 @@ class StreamDecoder(Subscriber):
     def disconnected(self) -> None:
         self._snapshots = None
 
-    def _start(self, header: Header) -> None:
+    def _new_state(self, header: Header) -> ChainState:
         width, height = header.format.width, header.format.height
         if width * height > self._max_pixels:
             raise DecodeError(f"a picture of {width}x{height} is over the limit of {self._max_pixels} pixels")
-        self.current = state_for(header)()
+        return state_for(header)()
 
     def _copy_picture(self) -> Frame | None:
         with self._decoding:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from stillwatch.live.timing import CameraTiming
+from stillwatch_client.media.gop import GopBuffer
 from stillwatch_client.media.original_decoder import OriginalDecoder
 from tests.support.clips import Clip, beep_starts, decoded_frames, frame_number, is_flash
 from tests.support.ip_camera import IpCamera
@@ -152,3 +153,17 @@ def test_a_joiner_s_key_frame_is_never_before_time_0_where_a_browser_would_drop_
     movie = b"".join(CameraTiming(None).fragments(group))
     (shown_us,) = struct.unpack_from(">i", movie, movie.index(b"trun") + 28)  # FFmpeg would shift it, and hide that
     assert shown_us == 0
+
+
+def test_live_view_never_finds_a_stream_empty_while_its_key_frame_is_being_taken(service, monkeypatch):
+    advance, held = GopBuffer.advance, []
+
+    def spying(group, packet):
+        decoder = service.state.ingest.connections["keyed"].live["original"].decoder
+        held.extend([len(decoder.current.packets)] if decoder.header else [])
+        advance(group, packet)
+
+    monkeypatch.setattr(GopBuffer, "advance", spying)
+    with live_camera(service, "keyed", original=SLOW):
+        wait_for(lambda: len(held) > 2 * SLOW.gop)
+    assert min(held) > 0
