@@ -21,12 +21,7 @@ _FAINT_RUNS, _FAINT_RUN_US = 4, 10_000_000  # outside events: this many at once,
 _FIRST_WAIT_US, _WAIT_FACTOR = 350_000, 1.4  # between runs that find nothing
 _CUT_PATIENCE = 2  # times as long for a thing that is not yet all in the picture
 _BETTER_VIEW, _BETTER_VIEW_US = 1.5, 750_000
-_LEAST_SIDES = (
-    256,
-    128,
-    416,
-    176,
-)  # of a crop, in pixels; what is missed at one scale may be found at the next
+_LEAST_SIDES = (256, 128, 416, 176)  # of a crop, in pixels; what one scale misses, the next may find
 _CROP_IN_SIZES = 2
 _AGREED_SCORE = {"person": 0.8, "vehicle": 0.8, "bicycle": 0.9, "animal": 1.4}  # the sum over two frames or more
 _TALLEST_ANIMAL = 1.5  # times its width

@@ -44,7 +44,9 @@ async def export_mp4(
     """The frames from `start` to `end` as H.264 with sound. A camera's own H.264 is not coded again."""
     if copy and (width or fps):
         raise HTTPException(400, "a copy cannot have another width or fps")
-    runs, output = await _runs(playback, name, start, end, copy), OutputBuffer()
+    runs, output = await _runs(playback, name, start, end), OutputBuffer()
+    if copy and not (runs := [run for run in runs if run.mode == "original"]):
+        raise HTTPException(404, f"camera {name} has no H.264 or H.265 of its own in that span, so there is no copy")
     options = MovieOptions(width, fps, copy=copy, skip_gaps=True, camera=name)
     exporter = Mp4Exporter(output, runs, await playback.key_frames(name, runs), options)
     return await _download(playback, name, start, "mp4", streamed(exporting(playback, name, runs, exporter), output))
@@ -70,25 +72,18 @@ async def export_stw(
     name: RecordedCamera, playback: PlaybackDep, start: Instant, end: Instant, track: OneTrack = None
 ) -> Response:
     """The frames from `start` to `end`, exactly as the camera's worker sent them."""
-    runs, output = await _runs(playback, name, start, end, track=track), OutputBuffer()
+    runs, output = await _runs(playback, name, start, end, track), OutputBuffer()
     steps = exporting(playback, name, runs, StwExporter(output.write))
     return await _download(playback, name, start, "stw", streamed(steps, output))
 
 
 async def _runs(
-    playback: Playback,
-    name: str,
-    start_us: int,
-    end_us: int,
-    only_originals: bool = False,
-    track: RecordedTrack | None = None,
+    playback: Playback, name: str, start_us: int, end_us: int, track: RecordedTrack | None = None
 ) -> list[Run]:
     check_order(start_us, end_us)
     runs = await playback.runs(name, start_us, end_us, track)
     if not runs:
         raise _nothing(name)
-    if only_originals and not (runs := [run for run in runs if run.mode == "original"]):
-        raise HTTPException(404, f"camera {name} has no H.264 or H.265 of its own in that span, so there is no copy")
     return runs
 
 

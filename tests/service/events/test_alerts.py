@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from stillwatch.alerts import apprise_client, retries
+from stillwatch.alerts import apprise_client
 from stillwatch.alerts.rules import is_scheduled
 from stillwatch.config.schema import Alerts
 from stillwatch.events.thumbnails import thumbnail_path
@@ -28,11 +28,7 @@ from tests.support.waiting import wait_for
 GOLDEN = Path(__file__).parents[2] / "golden" / "redis-alerts-1.json"
 EVERY_DAY = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 
-
-@pytest.fixture(autouse=True)
-def short_pauses(monkeypatch):
-    monkeypatch.setattr(retries, "FIRST_PAUSE_S", 0.01)
-    monkeypatch.setattr(retries, "LONGEST_PAUSE_S", 0.05)
+pytestmark = pytest.mark.usefixtures("short_pauses")
 
 
 @pytest.fixture

@@ -10,7 +10,6 @@ from dataclasses import replace
 import pytest
 import standardwebhooks
 
-from stillwatch.alerts import retries
 from stillwatch.config import load_config
 from stillwatch.config.schema import Mqtt, Webhook
 from stillwatch.store import leases
@@ -26,11 +25,7 @@ from tests.support.yard import film
 
 KEY = b"the key that signs in these tests"
 
-
-@pytest.fixture(autouse=True)
-def short_pauses(monkeypatch):
-    monkeypatch.setattr(retries, "FIRST_PAUSE_S", 0.01)
-    monkeypatch.setattr(retries, "LONGEST_PAUSE_S", 0.05)
+pytestmark = pytest.mark.usefixtures("short_pauses")
 
 
 @pytest.fixture
